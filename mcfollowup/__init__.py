@@ -1,0 +1,34 @@
+"""Plan, simulate and run coherent follow-ups of continuous-gravitational-wave candidates."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mcfollowup.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from mcfollowup.analysis.results import load
+    from mcfollowup.api import calibrate, follow_up, plan, run
+    from mcfollowup.campaign.job_file import load_job
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "RunError", "calibrate", "follow_up", "load", "load_job", "plan", "run"]
+
+# Imported on first use, so that reading a results file loads neither Numba nor Dask.
+_HOMES = {
+    "calibrate": "api",
+    "follow_up": "api",
+    "load": "analysis.results",
+    "load_job": "campaign.job_file",
+    "plan": "api",
+    "run": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

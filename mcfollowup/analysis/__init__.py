@@ -1,0 +1,1 @@
+"""Probabilities and intervals, plots and the report."""

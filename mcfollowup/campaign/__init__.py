@@ -1,0 +1,1 @@
+"""The job schema, one trial, and the HDF5 store."""

@@ -1,0 +1,9 @@
+"""The two errors that users see. Each message names the cause and the fix."""
+
+
+class InputError(ValueError):
+    """Bad input. Nothing was changed; the command line exits with status 2."""
+
+
+class RunError(RuntimeError):
+    """A run that could not finish. Finished trials are kept; the exit status is 1."""

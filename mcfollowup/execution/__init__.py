@@ -1,0 +1,1 @@
+"""The Dask driver and cluster profiles."""

@@ -1,0 +1,1 @@
+"""Detectors, SFT times, noise floors, segments, barycentring and antenna patterns."""

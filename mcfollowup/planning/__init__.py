@@ -1,0 +1,1 @@
+"""Thresholds, Methods 1 and 2, cost and data selection."""

@@ -1,0 +1,1 @@
+"""Demodulation, and the coherent and StackSlide F-statistic."""

@@ -1,0 +1,1 @@
+"""Source parameters, populations, and the SFT bins of noise and signals."""

@@ -1,0 +1,1 @@
+"""Metrics, Fisher ellipsoids and lattices."""
