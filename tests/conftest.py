@@ -16,3 +16,10 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public data (../shared/data) is not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def ephemeris_files():
+    """Paths of the DE405 Earth and Sun files that LALPulsar needs."""
+    paths = pytest.importorskip("solar_system_ephemerides.paths")
+    return tuple(str(paths.body_ephemeris_path(body, "DE405")) for body in ("earth", "sun"))
