@@ -1,0 +1,38 @@
+"""The 95% interval of a probability, and when it is narrow enough to stop."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Z = 1.959963984540054  # The 97.5% point of the standard normal.
+
+
+def wilson(count: ArrayLike, n: ArrayLike) -> tuple[Any, Any]:
+    """The 95% Wilson interval of `count` successes in `n` trials; (0, 1) for no trials.
+
+    Unlike `scipy.stats.binomtest`, it takes arrays.
+
+    >>> [f"{end:.3f}" for end in wilson(897, 1000)]
+    ['0.877', '0.914']
+    """
+    k, total = np.asarray(count, float), np.asarray(n, float)
+    spread = Z * np.sqrt(k * (total - k) / np.maximum(total, 1) + Z**2 / 4)
+    low, high = ((k + Z**2 / 2 + sign * spread) / (total + Z**2) for sign in (-1, 1))
+    return np.where(k == 0, 0.0, low)[()], np.where(k == total, 1.0, high)[()]
+
+
+def stopping_trial(detected: ArrayLike, half_width: float) -> int | None:
+    """How many trials a point keeps: the fewest whose interval is at most `2 * half_width` wide.
+
+    `detected` is in trial order from trial 0, and later trials never change the answer. It is None
+    while the interval is still too wide. A Wilson interval does not collapse after a lucky run of
+    detections, so the interval at the stop covers as often as one of a fixed number of trials.
+
+    >>> stopping_trial([True] * 100, 0.05), stopping_trial([True, False] * 50, 0.05)
+    (35, None)
+    """
+    count = np.cumsum(detected)
+    low, high = wilson(count, np.arange(1, count.size + 1))
+    narrow = np.flatnonzero(high - low <= 2 * half_width)
+    return int(narrow[0]) + 1 if narrow.size else None

@@ -1,0 +1,95 @@
+"""One row for each point of a campaign: its rates, their intervals and what it cost."""
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcfollowup.analysis.criteria import RATES, Table, above_threshold
+from mcfollowup.analysis.intervals import stopping_trial, wilson
+from mcfollowup.campaign.columns import Status
+from mcfollowup.campaign.work import Header, Point
+
+VERDICTS = ("confirmed", "rejected", "vetoed", "infeasible")
+
+SUMMARY_INPUTS = (
+    *("point", "trial", "status", "duration", "templates", "two_f_threshold", "cpu_seconds"),
+    *("loudest_signal", "loudest_noise", "verdict"),
+)
+"""The columns that are read. A campaign has no `verdict`, and a follow-up no `loudest_*`."""
+
+Columns = dict[str, NDArray[Any]]
+
+
+def summary_table(header: Header, table: Table) -> Columns:
+    """Summarise the rows of `table`, in any order, as 1-D columns with an entry for each point."""
+    rows = [
+        _summarise(header, point, part)
+        for point, part in zip(header.points, _by_point(header, table), strict=True)
+    ]
+    return {
+        "point": np.arange(len(rows)),
+        **{key: _values(header.points, key) for key in swept_keys(header)},
+        **{name: np.array([row[name] for row in rows]) for name in rows[0]},
+    }
+
+
+def swept_keys(header: Header) -> list[str]:
+    """The job keys that tell the points apart."""
+    return list(dict.fromkeys(key for point in header.points for key in point.parameters))
+
+
+def is_number(value: object) -> bool:
+    """Whether a job value can be a position on an axis."""
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _values(points: Sequence[Point], key: str) -> NDArray[Any]:
+    values = [point.parameters.get(key) for point in points]
+    if all(map(is_number, values)) and (numbers := np.array(values)).dtype != object:
+        return numbers
+    return np.array([v if isinstance(v, str) else json.dumps(v) for v in values], dtype=object)
+
+
+def _by_point(header: Header, table: Table) -> Iterator[Columns]:
+    stored = {column.name for column in header.columns}
+    columns = {name: np.asarray(table[name]) for name in SUMMARY_INPUTS if name in stored}
+    order = np.lexsort((columns["trial"], columns["point"]))
+    edges = np.searchsorted(columns["point"][order], np.arange(1, len(header.points)))
+    for rows in np.split(order, edges):
+        yield {name: values[rows] for name, values in columns.items()}
+
+
+def _summarise(header: Header, point: Point, rows: Columns) -> dict[str, Any]:
+    trials = len(rows["trial"])
+    by_status = {status: rows["status"] == status.value for status in Status}
+    ok = by_status[Status.OK]
+    row: dict[str, Any] = {"trials": trials, "trials_missing": _missing(header, rows)}
+    if header.kind == "follow-up":
+        row |= {verdict: np.sum(rows["verdict"] == verdict) for verdict in VERDICTS}
+    else:
+        for name, criterion in RATES.items():
+            row |= _rate(name, criterion(rows).sum(), ok.sum() if name == "false_alarm" else trials)
+    row |= {"planned_p_det": point.p_det, "planned_p_fa": point.p_fa}
+    row |= {f"status_{status}": chosen.sum() for status, chosen in by_status.items()}
+    for name in ("duration", "templates", "two_f_threshold"):
+        row[f"median_{name}"] = np.median(rows[name][ok]) if ok.any() else math.nan
+    return row | {"cpu_seconds": np.nansum(rows["cpu_seconds"])}
+
+
+def _rate(name: str, count: int, n: int) -> dict[str, float]:
+    low, high = wilson(count, n)
+    values = {"count": count, "p": count / n if n else math.nan, "low": low, "high": high}
+    return {f"{name}_{part}": value for part, value in values.items()}
+
+
+def _missing(header: Header, rows: Columns) -> int:
+    """Trials still to run: none once the unbroken run from trial 0 meets the stopping rule."""
+    if header.half_width is not None:
+        unbroken = rows["trial"] == np.arange(len(rows["trial"]))
+        if stopping_trial(above_threshold(rows)[unbroken], header.half_width) is not None:
+            return 0
+    return max(header.trials - len(rows["trial"]), 0)
