@@ -45,6 +45,9 @@ ProfileName = Annotated[
     str | None,
     typer.Option("--profile", metavar="NAME", help="Where to run; by default on this machine."),
 ]
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Print the batch scripts and the cost; run nothing.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 

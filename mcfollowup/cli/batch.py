@@ -1,0 +1,111 @@
+"""`mcfollowup submit`, `status` and `cancel`"""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mcfollowup.cli import options
+from mcfollowup.errors import InputError
+
+Target = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[FILE]", help="A results file or its job; by default the one run in this folder."
+    ),
+]
+
+
+def submit(
+    job_file: options.JobFile,
+    output: options.Output = None,
+    trials: options.Trials = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    settings: options.Settings = None,
+    cluster: options.ClusterFile = None,
+    profile: options.ProfileName = None,
+    dry_run: options.DryRun = False,
+) -> None:
+    """Queue a campaign's driver as a batch job, so that you can log out."""
+    from mcfollowup.campaign.simulation import Campaign
+    from mcfollowup.campaign.store import default_output
+    from mcfollowup.execution import submission
+    from mcfollowup.execution.forecast import forecast
+    from mcfollowup.execution.profiles import Batch
+    from mcfollowup.execution.queues import Queue
+    from mcfollowup.execution.scripts import driver_files
+
+    job = options.job_from_options(job_file, settings, trials, seed)
+    where = options.profile_from_options(cluster, profile)
+    if not isinstance(where, Batch):
+        raise InputError(
+            "submit needs the profile of a batch system, as in --profile slurm; anywhere else, "
+            "use `mcfollowup run`"
+        )
+    work, output = Campaign.from_job(job), (output or default_output(job.name)).expanduser()
+    given: dict[str, object] = {
+        "output": output,
+        "trials": trials,
+        "seed": seed,
+        "workers": workers,
+    }
+    given |= {"cluster": cluster, "profile": profile}
+    arguments = [f"--{name}={value}" for name, value in given.items() if value is not None]
+    arguments += [f"--set={setting}" for setting in settings or []]
+    queue = Queue.of(where.kind, output)
+    files = driver_files(where, queue, ["run", *arguments, "--", str(job_file)])
+    if dry_run:
+        print(forecast(work, output, where, workers, driver=files))
+        return
+    print(submission.submit(work.header(), output, queue, files))
+    print(f"Follow it with: mcfollowup status {shlex.quote(str(output))}")
+
+
+def status(file: Target = None, output: options.Output = None) -> None:
+    """Show a campaign's driver, its jobs, its progress and the running estimate."""
+    from mcfollowup.analysis.results import load
+    from mcfollowup.execution.queues import Queue
+    from mcfollowup.execution.submission import activity
+
+    output = output or _results_file(file)
+    active, lines = activity(output)
+    results = load(output)
+    done, left = (int(results.summary[name].sum()) for name in ("trials", "trials_missing"))
+    state = "in progress" if active else "stopped" if left or results.errors else "finished"
+    print(f"{output}: {state}, {done} of {done + left} done", *lines, sep="\n")
+    if state == "stopped":
+        queue = Queue.recorded(output)
+        if queue and (log := queue.log_tails(queue.name("driver"), count=2)):
+            print(log)
+        print("To resume, repeat the `run` or `submit` command.")
+    print(f"\n{results}")
+
+
+def cancel(file: Target = None, output: options.Output = None) -> None:
+    """Stop a campaign's driver and remove its worker jobs. Finished trials are kept."""
+    from mcfollowup.campaign.store.files import beside
+    from mcfollowup.execution import submission
+
+    output = output or _results_file(file)
+    if not any(path.exists() for path in (output, beside(output, "jobs"), beside(output, "parts"))):
+        raise InputError(f"{output}: there is no such results file; check the path")
+    if done := submission.cancel(output):
+        print(*done, "To resume, repeat the `run` or `submit` command.", sep="\n")
+    else:
+        print(f"{output}: nothing is running or queued for it.")
+
+
+def _results_file(file: Path | None) -> Path:
+    from mcfollowup.campaign.store import default_output
+
+    if file is not None:
+        is_job = file.suffix.lower() in (".yaml", ".yml")
+        return default_output(options.job_from_options(file, None).name) if is_job else file
+    folders = [*Path().glob("*.jobs"), *Path().glob("*.parts")]
+    found = sorted({Path(f.stem) for f in folders if Path(f.stem).is_file()} or Path().glob("*.h5"))
+    if len(found) != 1:
+        choice = f"one of {', '.join(map(str, found))}" if found else "as in paper.h5"
+        raise InputError(f"name the results file, {choice}")
+    return found[0]

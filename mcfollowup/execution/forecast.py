@@ -1,0 +1,55 @@
+"""What a run would take, for `--dry-run`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from dask.system import CPU_COUNT
+
+from mcfollowup.campaign.work import Work
+from mcfollowup.execution.fleet import most_jobs
+from mcfollowup.execution.profiles import Batch, Local, Profile
+from mcfollowup.execution.queues import Queue
+from mcfollowup.execution.scripts import lifetime, worker_files
+from mcfollowup.execution.terminal import span
+
+
+def forecast(
+    work: Work,
+    output: Path,
+    profile: Profile,
+    workers: int | None,
+    shard: tuple[int, int] | None = None,
+    driver: Mapping[str, str] | None = None,
+) -> str:
+    """The batch scripts, with any of a `driver`, and the estimated CPU time, memory and disk."""
+    header, (index, shards) = work.header(), shard or (1, 1)
+    seconds, memory = zip(*map(work.estimate, range(len(header.points))), strict=True)
+    each = len(range(index - 1, header.trials, shards))
+    rows, cpu = each * len(header.points), each * sum(seconds)
+    disk = 8 * rows * len(header.columns) + sum(array.nbytes for array in header.arrays.values())
+    lines, cautions = [], []
+    if isinstance(profile, Batch):
+        address = f"{'tls' if profile.tls else 'tcp'}://DRIVER:{profile.port or 'PORT'}"
+        files = {**(driver or {}), **worker_files(profile, Queue.of(profile.kind, output), address)}
+        lines += [f"# {name}\n{text}" for name, text in files.items()]
+        workers = most_jobs(profile, workers) * profile.cores
+        if max(memory) * profile.cores > profile.job_memory:
+            cautions.append(f"raise the profile's memory to {_size(max(memory) * profile.cores)}")
+        if max(seconds) > lifetime(profile)[0]:
+            cautions.append(f"one trial takes {span(max(seconds))}; raise the profile's walltime")
+    elif isinstance(profile, Local):
+        workers = workers or profile.workers or CPU_COUNT
+    bound = "" if header.half_width is None else "at most "
+    shared = f", or {span(cpu / workers)} on each of {workers} workers" if workers else ""
+    lines += [
+        f"Trials:    {bound}{rows}",
+        f"CPU time:  {bound}about {span(cpu)}{shared}",
+        f"Memory:    about {_size(max(memory))} for each worker",
+        f"Disk:      up to {_size(disk)} for {output}, and as much again while it runs",
+        *(f"Warning:   {caution}" for caution in cautions),
+    ]
+    return "\n".join(lines)
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{max(count / 1e6, 0.1):.1f} MB"

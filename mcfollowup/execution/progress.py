@@ -1,0 +1,91 @@
+"""A progress bar on a terminal, and occasional plain lines anywhere else."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.text import Text
+
+from mcfollowup.analysis.intervals import wilson
+from mcfollowup.campaign.work import Header
+from mcfollowup.execution.schedule import Schedule
+from mcfollowup.execution.terminal import say, span
+
+Searches = Mapping[tuple[int, int], tuple[int, int]]
+"""The large searches under way: parts done and parts in all, by point and trial."""
+
+
+class Progress:
+    """Puts the state of a run into words."""
+
+    def __init__(self, header: Header, schedule: Schedule) -> None:
+        self._header, self._schedule = header, schedule
+        self._before = schedule.done
+        self._first: tuple[float, float] | None = None  # Start-up would spoil the rate.
+
+    def describe(self, workers: int, searches: Searches) -> tuple[float, str]:
+        """The fraction done, and a line of text."""
+        schedule, now = self._schedule, time.monotonic()
+        total = schedule.done + schedule.left
+        done = schedule.done + sum(part / (parts + 1) for part, parts in searches.values())
+        noun = "candidates" if self._header.kind == "follow-up" else "trials"
+        words = [f"{schedule.done}/{total} {noun}", *self._estimate()]
+        if searches:
+            part, parts = map(sum, zip(*searches.values(), strict=True))
+            words.append(f"search parts {part}/{parts}")
+        if schedule.errors:
+            words.append(f"{schedule.errors} raised")
+        if schedule.left:
+            words.append(f"{workers} worker{'s' * (workers > 1)}" if workers else "no workers yet")
+            if self._first is None and done > self._before:
+                self._first = (now, done)
+            elif self._first and done > self._first[1]:
+                rate = (done - self._first[1]) / (now - self._first[0])
+                bound = "" if self._header.half_width is None else "at most "
+                words.append(f"ETA {bound}{span((total - done) / rate)}")
+        return done / max(total, 1), ", ".join(words)
+
+    def _estimate(self) -> list[str]:
+        schedule = self._schedule
+        if self._header.kind == "follow-up":
+            return [f"{count} {verdict}" for verdict, count in sorted(schedule.verdicts.items())]
+        state, points = schedule.points[schedule.point], len(schedule.points)
+        if not state.done:
+            return []
+        low, high = wilson(state.detected, state.done)
+        where = f" at point {schedule.point}" if points > 1 else ""
+        return [f"above threshold {state.detected / state.done:.3f} [{low:.3f}, {high:.3f}]{where}"]
+
+
+@contextmanager
+def display(
+    header: Header, schedule: Schedule, wanted: bool
+) -> Iterator[Callable[[int, Searches], None]]:
+    """Yield a function to call often with the number of workers and the searches under way."""
+    progress = Progress(header, schedule)
+    if not wanted:
+        yield lambda workers, searches: None
+    elif sys.stderr.isatty():
+        with Live(console=Console(stderr=True), refresh_per_second=4, transient=True) as live:
+
+            def draw(workers: int, searches: Searches) -> None:
+                fraction, text = progress.describe(workers, searches)
+                live.update(Group(ProgressBar(1, fraction, width=60), Text(text)))
+
+            yield draw
+    else:
+        begun = time.monotonic()
+        due = begun + 5
+
+        def write(workers: int, searches: Searches) -> None:
+            nonlocal due
+            text, now = progress.describe(workers, searches)[1], time.monotonic()
+            if now > due:
+                say(text)
+                due = now + min(max((now - begun) / 4, 10), 600)
+
+        yield write

@@ -1,0 +1,101 @@
+"""Open an output for a job, and assemble it: from a run's pieces, or from other results files."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mcfollowup.analysis.criteria import above_threshold
+from mcfollowup.analysis.intervals import stopping_trial
+from mcfollowup.analysis.summary import summary_table
+from mcfollowup.campaign.store.hdf5 import opened
+from mcfollowup.campaign.store.journal import Journal, difference, open_journal
+from mcfollowup.campaign.store.pieces import find_pieces, usable
+from mcfollowup.campaign.store.table import Table, combine
+from mcfollowup.campaign.work import Header
+from mcfollowup.errors import InputError
+from mcfollowup.execution.terminal import say
+
+
+@contextmanager
+def prepared(output: Path, header: Header) -> Iterator[tuple[Journal, Header]]:
+    """Claim `output`, and make it a results file of this job. Yields the header now in force."""
+    with open_journal(output, header, say) as journal:
+        with journal.saved() as saved:
+            for name in saved:  # Damage should show now, not after the run.
+                saved[name]
+            header = _keeping(journal, header, saved)
+        if journal.stored is None or _described(journal.stored) != _described(header):
+            assemble(journal, header)
+        yield journal, header
+
+
+def assemble(journal: Journal, header: Header, more: Sequence[Table] = ()) -> None:
+    """Put all saved rows and `more` into the results file, less those beyond a point's stop."""
+    journal.flush(now=True)
+    with journal.saved() as table:
+        if more:
+            table = combine(header.columns, [table, *more])
+        if header.half_width is not None:
+            table = combine(header.columns, [table], _limits(header, table))
+        journal.seal(header, table, summary_table(header, table))
+
+
+def merge(inputs: Sequence[Path], output: Path) -> None:
+    """Join results files of one job into `output`, which keeps any trials it has of that job."""
+    headers, tables = [], []
+    with ExitStack() as stack:
+        for path in inputs:
+            pieces = list(find_pieces(path, lazy=False)) if path.is_file() else []
+            header, table, _ = stack.enter_context(opened(path))
+            headers.append(header)
+            if reason := difference(header, headers[0]):
+                raise InputError(
+                    f"{path}: is not the job of {inputs[0]} ({reason}); merge only files that "
+                    "the same job and seed made"
+                )
+            saved, warnings = usable(pieces, header)
+            tables += [table, *saved]
+            for warning in warnings:
+                say(f"warning: {warning}")
+        # The most demanding stop and the most trials, so that no input loses a row it kept.
+        header = min(headers, key=lambda h: (h.half_width or 0, -h.trials))
+        header = replace(header, trials=max(h.trials for h in headers))
+        with open_journal(output, header, say) as journal:
+            with journal.saved() as present:
+                header = _keeping(journal, header, present)
+            assemble(journal, header, tables)
+
+
+def _limits(header: Header, table: Table) -> list[int]:
+    """How many trials each point keeps, decided on its unbroken run from trial 0."""
+    assert header.half_width is not None
+    edges = np.searchsorted(table["point"], np.arange(1, len(header.points)))
+    trials, detections = np.split(table["trial"], edges), np.split(above_threshold(table), edges)
+    return [
+        stopping_trial(detected[trial == np.arange(len(trial))], header.half_width) or header.trials
+        for trial, detected in zip(trials, detections, strict=True)
+    ]
+
+
+def _keeping(journal: Journal, header: Header, saved: Table) -> Header:
+    """Make sure that asking for less than a file holds loses none of its trials."""
+    stored, trial = journal.stored, saved["trial"]
+    if (reached := int(trial.max(initial=-1)) + 1) > header.trials:
+        say(f"{journal.output} already reaches {reached} trials, and keeps them.")
+        exact = stored is not None and stored.trials == reached
+        header = replace(header, trials=reached, job=stored.job if stored and exact else header.job)
+    looser = stored is not None and (header.half_width or 0) > (stored.half_width or 0)
+    if looser and (trial >= np.array(_limits(header, saved))[saved["point"]]).any():
+        raise InputError(
+            f"{journal.output}: holds more trials than stop.half_width: {header.half_width} would "
+            "keep; choose another output with -o, or leave `stop` as it was"
+        )
+    return header
+
+
+def _described(header: Header) -> str:
+    return json.dumps([header.name, header.job, header.trials, header.half_width, header.notes])

@@ -1,0 +1,135 @@
+"""Which trials are left, in what batches, and when a point has enough."""
+
+import math
+from collections import Counter, deque
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcfollowup.analysis.criteria import above_threshold
+from mcfollowup.analysis.intervals import stopping_trial
+from mcfollowup.analysis.summary import SUMMARY_INPUTS
+from mcfollowup.campaign.columns import Status
+from mcfollowup.campaign.store.table import Table
+from mcfollowup.campaign.work import Header
+
+LARGEST_BATCH = 2000
+_UNKNOWN = 2  # In `PointState.outcomes`, beside 0 for missed and 1 for detected.
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Trials of one point that one task runs."""
+
+    point: int
+    trials: range
+
+
+@dataclass
+class PointState:
+    """What is done and what is left at one point."""
+
+    todo: deque[range]
+    left: int  # To do or in flight.
+    done: int = 0
+    detected: int = 0
+    batch_size: int = 1
+    stopped: bool = False
+    outcomes: bytearray = field(default_factory=bytearray)  # By trial; kept only for `stop`.
+    judged: int = 0
+
+
+class Schedule:
+    """Hands out the trials that `saved` lacks, or that raised, point by point in trial order."""
+
+    def __init__(self, header: Header, saved: Table, shard: tuple[int, int] = (1, 1)) -> None:
+        self._header = header
+        self._half_width = header.half_width if shard[1] == 1 else None
+        self.verdicts: Counter[str] = Counter()
+        self.errors = 0
+        self.point = 0  # The latest that rows came in for.
+        self.points: list[PointState] = []
+        wanted = range(shard[0] - 1, header.trials, shard[1])
+        columns = {name: saved[name] for name in SUMMARY_INPUTS if name in saved}
+        edges = np.searchsorted(columns["point"], np.arange(len(header.points) + 1))
+        for point in range(len(header.points)):
+            span = slice(edges[point], edges[point + 1])
+            good = columns["status"][span] != Status.ERROR.value
+            rows = {name: values[span][good] for name, values in columns.items()}
+            todo = deque(missing(wanted, rows["trial"]))
+            self.points.append(PointState(todo, sum(map(len, todo))))
+            self._count(self.points[-1], rows)
+
+    @property
+    def left(self) -> int:
+        """Trials to do or in flight, at most."""
+        return sum(state.left for state in self.points)
+
+    @property
+    def done(self) -> int:
+        """Trials finished, in this run or before."""
+        return sum(state.done for state in self.points)
+
+    @property
+    def all_handed_out(self) -> bool:
+        """Whether nothing is left but what is in flight."""
+        return not any(state.todo for state in self.points)
+
+    def take(self, slots: int, size: int | None = None) -> Batch | None:
+        """The next batch. Near the end, batches shrink so that `slots` workers finish together."""
+        for point, state in enumerate(self.points):
+            if state.todo:
+                size = size or min(state.batch_size, math.ceil(self.left / (4 * slots)))
+                trials = state.todo.popleft()
+                self.give_back(Batch(point, trials[size:]))
+                return Batch(point, trials[:size])
+        return None
+
+    def give_back(self, batch: Batch) -> None:
+        """Put trials that did not run at the front of their point."""
+        if batch.trials and not self.points[batch.point].stopped:
+            self.points[batch.point].todo.appendleft(batch.trials)
+
+    def record(self, batch: Batch, rows: Table, fraction: float) -> None:
+        """Count a batch's rows, which took this `fraction` of the time that a batch should."""
+        state, count = self.points[batch.point], len(rows["trial"])
+        self.point = batch.point
+        self.give_back(Batch(batch.point, batch.trials[count:]))
+        state.left -= count
+        state.batch_size = max(1, min(round(count / max(fraction, 1 / 8)), LARGEST_BATCH))
+        self._count(state, rows)
+
+    def _count(self, state: PointState, rows: Table) -> None:
+        trials = rows["trial"]
+        state.done += len(trials)
+        self.errors += int(np.sum(rows["status"] == Status.ERROR.value))
+        if self._header.kind == "follow-up":
+            self.verdicts.update(filter(None, rows["verdict"]))
+            return
+        detected = above_threshold(rows)
+        state.detected += int(detected.sum())
+        if self._half_width is None or not len(trials):
+            return
+        state.outcomes += bytes([_UNKNOWN]) * (int(trials.max()) + 1 - len(state.outcomes))
+        np.frombuffer(state.outcomes, np.uint8)[trials] = detected
+        gap = state.outcomes.find(_UNKNOWN, state.judged)
+        unbroken = len(state.outcomes) if gap < 0 else gap
+        if unbroken > 1.01 * state.judged:  # Judging after every batch would take quadratic time.
+            state.judged = unbroken
+            if stopping_trial(np.frombuffer(state.outcomes[:unbroken], bool), self._half_width):
+                state.stopped, state.left, state.outcomes = True, 0, bytearray()
+                state.todo.clear()
+
+
+def missing(wanted: range, done: NDArray[Any]) -> list[range]:
+    """The runs of `wanted` that the sorted trials `done` lack.
+
+    >>> missing(range(10), np.array([0, 1, 4]))
+    [range(2, 4), range(5, 10)]
+    """
+    index, off_step = np.divmod(done - wanted.start, wanted.step)
+    index = index[(off_step == 0) & (index >= 0) & (index < len(wanted))]
+    edges = np.concatenate([[-1], index, [len(wanted)]])
+    return [wanted[edges[i] + 1 : edges[i + 1]] for i in np.flatnonzero(np.diff(edges) > 1)]

@@ -1,0 +1,124 @@
+"""Batch scripts for workers and for the driver, with directives from dask-jobqueue.
+
+Jobs are submitted from the queue's folder and have generated names, so no path or job name enters
+a directive. In the shell lines, each is quoted.
+"""
+
+import math
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from dask_jobqueue.htcondor import HTCondorJob
+from dask_jobqueue.lsf import LSFJob
+from dask_jobqueue.pbs import PBSJob
+from dask_jobqueue.sge import SGEJob
+from dask_jobqueue.slurm import SLURMJob
+
+from mcfollowup.execution.pools import LOOPBACK, ONE_THREAD, WORKER_CONFIG
+from mcfollowup.execution.profiles import Batch
+from mcfollowup.execution.queues import Queue, Role
+
+CREDENTIALS = "tls.pem"
+_JOBS = {"slurm": SLURMJob, "pbs": PBSJob, "sge": SGEJob, "lsf": LSFJob}
+
+
+def lifetime(profile: Batch) -> tuple[float, float]:
+    """When a worker retires, and by how much either way, so that not all go at once."""
+    margin = min(profile.walltime / 10, 600)
+    return profile.walltime - 1.5 * margin, margin / 2
+
+
+def worker_files(profile: Batch, queue: Queue, address: str) -> dict[str, str]:
+    """The files, by name, of a job whose workers connect to the scheduler at `address`."""
+    condor = profile.kind == "htcondor"
+    seconds, stagger = lifetime(profile)
+    command = [profile.python or sys.executable, "-m", "distributed.cli.dask_worker", address]
+    command += ["--nworkers", str(profile.cores), "--nthreads", "1", "--memory-limit", "0"]
+    command += ["--lifetime", f"{seconds:.1f}s", "--lifetime-stagger", f"{stagger:.1f}s"]
+    command += ["--death-timeout", "120", "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    if profile.interface:
+        command += ["--interface", profile.interface]
+    run = f"exec {shlex.join(command)}"
+    # HTCondor copies the credentials to the job, which then needs no shared file system.
+    setup = [] if condor else [f"cd {shlex.quote(str(Path.cwd()))}"]
+    if profile.tls:
+        path = f'"$PWD"/{CREDENTIALS}' if condor else shlex.quote(str(queue.folder / CREDENTIALS))
+        setup.append(f"credentials={path}")
+        run += " --protocol tls"
+        run += "".join(f' --tls-{part} "$credentials"' for part in ("ca-file", "cert", "key"))
+    dask_settings = [
+        f"DASK_{key.upper().replace('.', '__').replace('-', '_')}={value}"
+        for key, value in WORKER_CONFIG.items()
+    ]
+    threads = [f"{name}={value}" for name, value in ONE_THREAD.items()]
+    exports = [f"export {' '.join(threads)}", *(f"export {item}" for item in dask_settings)]
+    return _files(profile, queue, "worker", [*setup, *profile.prologue, *exports, run])
+
+
+def driver_files(profile: Batch, queue: Queue, arguments: Sequence[str]) -> dict[str, str]:
+    """The files, by name, of a job that runs `mcfollowup` with these arguments in this folder."""
+    command = shlex.join([profile.python or sys.executable, "-m", "mcfollowup", *arguments])
+    enter = f"cd {shlex.quote(str(Path.cwd()))} || exit 1"
+    # HTCondor passes no environment on, and the driver must find its commands.
+    kept = ("PATH", "HOME", "CONDOR_CONFIG") if profile.kind == "htcondor" else ()
+    exports = [f"export {key}={shlex.quote(os.environ[key])}" for key in kept if key in os.environ]
+    return _files(profile, queue, "driver", [enter, *exports, *profile.prologue, f"exec {command}"])
+
+
+def _files(profile: Batch, queue: Queue, role: Role, body: list[str]) -> dict[str, str]:
+    worker = role == "worker"
+    walltime = math.ceil(profile.walltime if worker else profile.driver_walltime)
+    options: dict[str, Any] = {
+        "scheduler": "",
+        "name": queue.name(role),
+        "job_name": queue.name(role),
+        "cores": profile.cores if worker else 1,
+        "memory": profile.job_memory if worker else profile.driver_memory,
+        "log_directory": ".",
+    }
+    if profile.kind == "htcondor":
+        return {
+            f"{role}.sub": _description(profile, role, walltime, options),
+            f"{role}.sh": "\n".join(["#!/bin/bash", *body, ""]),
+        }
+    directives = list(profile.directives)
+    if profile.disk and worker:
+        directives.insert(0, f"--tmp={math.ceil(profile.disk / 2**20)}M")
+    minutes = math.ceil(walltime / 60)
+    clock = f"{minutes // 60:02d}:{minutes % 60:02d}"
+    options["project" if profile.kind in ("sge", "lsf") else "account"] = profile.account
+    if profile.kind == "sge":  # It ignores the first line of a script.
+        directives.insert(0, "-S /bin/bash")
+    job = _JOBS[profile.kind](
+        queue=profile.queue,
+        walltime=clock if profile.kind == "lsf" else f"{clock}:00",
+        job_extra_directives=directives,
+        **options,
+    )
+    return {f"{role}.sh": "\n".join(["#!/bin/bash", job.job_header, "", *body, ""])}
+
+
+def _description(profile: Batch, role: Role, walltime: int, options: dict[str, Any]) -> str:
+    commands = HTCondorJob(disk=profile.disk or 10**9, **options).job_header_dict
+    stem = f"{options['name']}-$(ClusterId)"
+    commands |= {"Output": f"{stem}.out", "Error": f"{stem}.err", "Log": f"{stem}.log"}
+    commands["executable"] = f"{role}.sh"
+    if profile.accounting_group:
+        commands["accounting_group"] = profile.accounting_group
+    if role == "driver":  # It stays on the access point, the only place that can submit workers.
+        commands["universe"] = "local"
+        del commands["Stream_Output"], commands["Stream_Error"]
+    else:
+        commands |= {"universe": "vanilla", "should_transfer_files": "YES"}
+        commands |= {"when_to_transfer_output": "ON_EXIT", "transfer_output_files": '""'}
+        commands["periodic_remove"] = (
+            f"JobStatus == 2 && time() - EnteredCurrentStatus > {walltime}"
+        )
+        if profile.tls:
+            commands["transfer_input_files"] = CREDENTIALS
+    lines = [f"{key} = {value}" for key, value in commands.items()]
+    return "\n".join([*lines, *profile.directives, "queue", ""])
