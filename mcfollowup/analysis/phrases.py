@@ -1,0 +1,74 @@
+"""Numbers and job values as people read them."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+UNKNOWN = "-"
+LABELS = {
+    "above_threshold": "above threshold",
+    "beats_noise": "beats noise",
+    "false_alarm": "false alarm",
+}
+
+
+def number(value: float, spec: str = ".3g") -> str:
+    """Format a value that may be NaN."""
+    return format(value, spec) if math.isfinite(value) else UNKNOWN
+
+
+def whole(value: float) -> str:
+    """Format a count, which may be huge.
+
+    >>> whole(1044), whole(3.2e9)
+    ('1,044', '3.2e+09')
+    """
+    return number(value, ",.0f" if value < 1e7 else ".3g")
+
+
+def counted(count: int, noun: str) -> str:
+    """A count and its noun: '1 trial', '1,000 trials'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def time_span(seconds: float) -> str:
+    """Format a time in the unit that suits it.
+
+    >>> time_span(432000), time_span(5400), time_span(0.25)
+    ('5 d', '1.5 h', '0.25 s')
+    """
+    for unit, size in (("yr", 365.25 * 86400), ("d", 86400), ("h", 3600), ("min", 60)):
+        if size <= seconds < math.inf:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.3g} s" if math.isfinite(seconds) else UNKNOWN
+
+
+def probability(p: float, n: int) -> str:
+    """Format a probability with enough digits to show one trial in `n`.
+
+    >>> probability(0.897, 1000), probability(0.99999, 100_000)
+    ('0.897', '0.99999')
+    """
+    return number(p, f".{max(3, len(str(n - 1)))}f")
+
+
+def job_value(value: Any) -> str:
+    """Format the value of a job key."""
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def settings(parameters: Mapping[str, Any]) -> str:
+    """Name a point by the values of its swept keys."""
+    return ", ".join(f"{key} = {job_value(value)}" for key, value in parameters.items())
+
+
+def printable(text: str) -> str:
+    r"""Spell out control characters, so that a terminal shows them and does not obey them.
+
+    >>> print(printable("a\x1b[2J"))
+    a\x1b[2J
+    """
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
