@@ -120,14 +120,15 @@ def _sweep(results: "Results") -> str:
             f"Hz^-1/2{where}{f'; {level.message}' if level.message else ''}."
         )
     run = results.summary[results.summary["trials"] > 0]
-    ends = [probability(p, int(run["trials"].to_numpy().max(initial=1))) for p in
-            run["above_threshold_p"].agg(["min", "max"])]  # fmt: skip
+    most = results.summary["trials"].max()
+    ends = [probability(p, most) for p in run["above_threshold_p"].agg(["min", "max"])]
     span = f"is {ends[0]}" if ends[0] == ends[1] else f"runs from {ends[0]} to {ends[1]}"
+    overall = f"Over {counted(len(run), 'point')} the detection probability {span}"
+    if len(curves) == 1:
+        level = curves[0].levels[0]
+        return f"{overall}. The sensitivity at {level.efficiency:.0%} is {level.message}."
     short = (run["above_threshold_high"] < run["planned_p_det"]).sum()
-    return (
-        f"Over {counted(len(run), 'point')} the detection probability {span}, "
-        f"and is clearly below the plan at {short or 'none'} of them."
-    )
+    return f"{overall}, and is clearly below the plan at {short or 'none'} of them."
 
 
 def _facts(results: "Results") -> Iterator[str]:
@@ -139,13 +140,9 @@ def _facts(results: "Results") -> Iterator[str]:
             f"{whole(row['median_templates'])} templates and a 2F threshold of "
             f"{row['median_two_f_threshold']:.1f}."
         )
-    skipped = {s: count for s in REASONS if (count := summary[f"status_{s}"].sum())}
-    if skipped and header.kind == "campaign":
-        why = "; ".join(f"{n:,} where {REASONS[s]} ({s})" for s, n in skipped.items())
-        yield (
-            f"Not followed up, and counted as not detected: {sum(skipped.values()):,} of "
-            f"{counted(total, 'trial')}; {why}."
-        )
+    for status, reason in REASONS.items():
+        if header.kind == "campaign" and (count := summary[f"status_{status}"].sum()):
+            yield f"{counted(count, 'trial')} not followed up, so not detected: {reason} ({status})."
     stopped = ((summary["trials"] < header.trials) & (summary["trials_missing"] == 0)).sum()
     if stopped:
         yield (

@@ -23,7 +23,7 @@ _MESSAGES: dict[Outcome, str] = {
     "never_reached": "never reached: the curve levels off below it",
     "too_weak": "not bracketed: add stronger signals or more trials",
     "too_strong": "not bracketed: add weaker signals",
-    "too_few": f"no fit: it needs trials at {PARAMETERS} or more strengths",
+    "too_few": f"not fitted: a fit needs trials at {PARAMETERS} or more strengths",
 }
 
 

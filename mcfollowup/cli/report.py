@@ -1,0 +1,28 @@
+"""`mcfollowup report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mcfollowup.cli.summary import ResultsFile
+
+
+def report(
+    file: ResultsFile,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE.html", help="The page; by default beside the results."
+        ),
+    ] = None,
+) -> None:
+    """Write one self-contained HTML page of the results, with plots."""
+    from mcfollowup.analysis.export import save
+    from mcfollowup.analysis.report import report as make_page
+    from mcfollowup.analysis.results import load
+
+    page = make_page(load(file))
+    output = output or file.with_suffix(".html")
+    save(output, page)
+    print(f"Wrote {output}")
