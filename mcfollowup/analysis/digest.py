@@ -142,12 +142,12 @@ def _facts(results: "Results") -> Iterator[str]:
         )
     for status, reason in REASONS.items():
         if header.kind == "campaign" and (count := summary[f"status_{status}"].sum()):
-            yield f"{counted(count, 'trial')} not followed up, so not detected: {reason} ({status})."
+            yield f"{counted(count, 'trial')} not followed up, so missed: {reason} ({status})."
     stopped = ((summary["trials"] < header.trials) & (summary["trials_missing"] == 0)).sum()
     if stopped:
         yield (
             f"{counted(stopped, 'point')} stopped before {header.trials:,} trials, on reaching "
-            f"an interval of half-width {header.half_width:g}."
+            f"an interval within {header.half_width:g} of the probability."
         )
     if total:
         cpu = summary["cpu_seconds"].sum()

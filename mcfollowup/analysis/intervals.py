@@ -23,16 +23,18 @@ def wilson(count: ArrayLike, n: ArrayLike) -> tuple[Any, Any]:
 
 
 def stopping_trial(detected: ArrayLike, half_width: float) -> int | None:
-    """How many trials a point keeps: the fewest whose interval is at most `2 * half_width` wide.
+    """How many trials a point keeps: the fewest whose interval lies within `p ± half_width`.
 
     `detected` is in trial order from trial 0, and later trials never change the answer. It is None
-    while the interval is still too wide. A Wilson interval does not collapse after a lucky run of
-    detections, so the interval at the stop covers as often as one of a fixed number of trials.
+    while the interval is still too wide. Bounding the longer side of the interval, not its mean
+    half-width, keeps a lucky run of detections from ending a point, so the interval at the stop
+    covers as often as one of a fixed number of trials.
 
     >>> stopping_trial([True] * 100, 0.05), stopping_trial([True, False] * 50, 0.05)
-    (35, None)
+    (73, None)
     """
     count = np.cumsum(detected)
-    low, high = wilson(count, np.arange(1, count.size + 1))
-    narrow = np.flatnonzero(high - low <= 2 * half_width)
+    n = np.arange(1, count.size + 1)
+    low, high = wilson(count, n)
+    narrow = np.flatnonzero(np.maximum(high - count / n, count / n - low) <= half_width)
     return int(narrow[0]) + 1 if narrow.size else None

@@ -15,11 +15,25 @@ from mcfollowup.analysis.intervals import Z
 POOR_FIT = 0.01  # A goodness-of-fit p-value below this is a poor fit.
 PARAMETERS = 3
 
-# Each shape is a distribution function and its inverse. They differ in how they reach the plateau.
-_SHAPES: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+Shape = tuple[Callable[[Any], Any], Callable[[Any], Any]]  # A rise from 0 to 1, and its inverse.
+
+
+def _inclination_shape() -> Shape:
+    """The share of randomly inclined sources that pass a cut in SNR, against 4 ln(h0).
+
+    SNR^2 goes as 1 + 6 cos^2(i) + cos^4(i). Sky position and noise blur the amplitude by about 10%.
+    """
+    cosi, z = (np.arange(100) + 0.5) / 100, np.linspace(-6, 4.5, 1000)
+    gain = 2 * np.log(1 + 6 * cosi**2 + cosi**4)
+    share = special.ndtr((z[:, None] + gain - gain.mean()) / 0.4).mean(axis=1)
+    return partial(np.interp, xp=z, fp=share), partial(np.interp, xp=share, fp=z)
+
+
+_SHAPES: dict[str, Shape] = {
     "logistic": (special.expit, special.logit),
     "normal": (special.ndtr, special.ndtri),
     "Weibull": (lambda z: -np.expm1(-np.exp(np.minimum(z, 9))), lambda p: np.log(-np.log1p(-p))),
+    "inclination": _inclination_shape(),
 }
 # Where each search starts. Positions and slopes are in units of the span of the data.
 _MIDDLES = np.linspace(-0.5, 1.5, 41)

@@ -131,8 +131,8 @@ def sensitivity(curves: Sequence["Sensitivity"]) -> Block:
                 quality += f", p = {fit.p_value:.2g}"
                 quality += ": a poor fit, so the intervals are widened" if fit.poor else ""
             notes.append(
-                f"{LABELS[curve.criterion].capitalize()}: a {fit.shape} curve that levels off at "
-                f"{estimate(curve.plateau, '.3f')}; {quality}."
+                f"{LABELS[curve.criterion].capitalize()}: the {fit.shape} curve fits best, "
+                f"and levels off at {estimate(curve.plateau, '.3f')}; {quality}."
             )
     if any("?" in row["h0"] for row in rows):
         notes.append("A ? is an end of an interval that lies beyond the swept strengths.")

@@ -55,7 +55,7 @@ def blank(ax: Axes, why: str) -> Axes:
 
 def error_bars(ax: Axes, x: ArrayLike, p: Any, low: Any, high: Any, **style: Any) -> None:
     """Draw probabilities with their intervals."""
-    style = {"marker": "o", "linestyle": "none", "markersize": 4, "linewidth": 1.2} | style
+    style = {"marker": "o", "linestyle": "none", "markersize": 4, "linewidth": 1.2, **style}
     ax.errorbar(x, p, yerr=np.array([p - low, high - p]).clip(0), **style)
 
 

@@ -37,7 +37,7 @@ def signal_against_noise(ax: Axes, trials: pd.DataFrame) -> Axes:
     for part, colour, label in ((found, BLUE, "above threshold"), (~found, RED, "missed")):
         x, y = shown["loudest_noise"][part], shown["loudest_signal"][part]
         ax.scatter(x, y, 7, colour, alpha=0.55, linewidths=0, label=label, rasterized=True)
-    diagonal = np.linspace(*shown["loudest_noise"].agg(["min", "max"]), 100)
+    diagonal = np.linspace(shown["loudest_noise"].min(), shown["loudest_noise"].max(), 100)
     ax.plot(diagonal, diagonal, label="signal = noise", **PLAN)
     ax.set_yscale(scale(shown["loudest_signal"]))
     sample = f" ({len(shown):,} of {len(rows):,} trials)" if len(shown) < len(rows) else ""
