@@ -21,7 +21,6 @@ from mcfollowup.analysis.plots.style import (
     error_bars,
     finish,
     scale,
-    thinned,
 )
 from mcfollowup.analysis.results import Results
 from mcfollowup.analysis.sensitivity import LEVELS, Sensitivity
@@ -36,8 +35,8 @@ _MEDIANS = {
 def probabilities(ax: Axes, results: Results, rates: Sequence[str] = DETECTIONS) -> Axes:
     """Rates with their 95% intervals, against the plan: by default both detection criteria."""
     summary = results.summary
-    if results.trials.empty:
-        return blank(ax, NO_TRIALS)
+    if summary[f"{rates[0]}_p"].isna().all():
+        return blank(ax, NO_TRIALS if results.trials.empty else NOT_SEARCHED)
     planned = summary["planned_p_fa" if "false_alarm" in rates else "planned_p_det"]
     if len(summary) == 1:
         for place, rate in enumerate(rates):
@@ -101,7 +100,7 @@ def efficiency_curve(ax: Axes, curve: Sensitivity) -> Axes:
 
 def candidates(ax: Axes, trials: pd.DataFrame) -> Axes:
     """The loudest 2F of each real candidate, against its threshold and what a signal would give."""
-    rows = thinned(trials.dropna(subset="two_f"), 2000)
+    rows = trials.dropna(subset="two_f")
     if rows.empty:
         return blank(ax, "No candidate was searched")
     x = rows["trial"]
@@ -112,6 +111,8 @@ def candidates(ax: Axes, trials: pd.DataFrame) -> Axes:
         if (chosen := rows["verdict"] == verdict).any():
             ax.plot(x[chosen], rows["two_f"][chosen], "o", color=colour, ms=5, label=verdict)
     ax.set(xlim=(x.min() - 0.7, x.max() + 0.7), yscale=scale(rows[["two_f", "two_f_threshold"]]))
+    for artist in (*ax.lines, *ax.collections):
+        artist.set_rasterized(len(rows) > 1000)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return finish(ax, "candidate", "2F")
 

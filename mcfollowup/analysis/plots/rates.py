@@ -71,7 +71,7 @@ def _efficiency(ax: Axes, trials: pd.DataFrame, name: str, label: str) -> Axes:
     x = trials[name].astype("float32")  # A value that is fixed but for rounding gets one bin.
     if x.isna().all():
         return blank(ax, NO_TRIALS)
-    bins = int(np.clip(math.sqrt(len(x)) / 4, 2, 16))
+    bins = int(np.clip(math.sqrt(len(x)) / 4, 4, 16))
     found = pd.DataFrame({"x": x} | {rate: RATES[rate](trials) for rate in DETECTIONS})
     groups = found.groupby(x if x.nunique() <= bins else np.ceil(x.rank(pct=True) * bins))
     middle, n = groups["x"].median(), groups.size()

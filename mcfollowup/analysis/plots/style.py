@@ -49,7 +49,8 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
 def blank(ax: Axes, why: str) -> Axes:
     """Say why there is nothing to draw."""
     ax.text(0.5, 0.5, why, ha="center", va="center", color=GREY, transform=ax.transAxes)
-    ax.set(xticks=[], yticks=[])
+    ax.set(xticks=[], yticks=[], facecolor="#f6f8fa")
+    ax.spines[:].set_visible(False)
     return ax
 
 
