@@ -2,6 +2,7 @@
 
 MAX_FILE_BYTES = 256 * 2**20  # of any input file but an SFT file
 MAX_ROWS = 5_000_000  # lines of one text file, or rows of one FITS table
+MAX_HEADER_LINES = 10_000  # of titles and comments above a table
 MAX_LINE_CHARACTERS = 100_000
 MAX_SFTS = 5_000_000  # over all detectors
 

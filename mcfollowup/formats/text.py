@@ -5,7 +5,9 @@ import re
 from pathlib import Path
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats.limits import MAX_FILE_BYTES
+from mcfollowup.formats.limits import MAX_FILE_BYTES, MAX_LINE_CHARACTERS, MAX_ROWS
+
+Line = tuple[int, str]  # its number, from 1, and its text
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -15,6 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _ARCHIVES = (b"\x1f\x8b", b"PK\x03\x04", b"BZh9", b"\xfd7zXZ")
+_LOOK_ALIKES = str.maketrans("\xa0\u202f\u2212\u2013", "  --", "\u200b\u200e\u200f")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
@@ -72,6 +75,27 @@ def decode(data: bytes, source: str | Path) -> str:
 def read_text(path: str | Path, *, limit: int = MAX_FILE_BYTES) -> str:
     """The text of a file, whichever editor or system saved it."""
     return decode(read_bytes(path, limit=limit), path)
+
+
+def split_lines(text: str, source: str | Path) -> list[Line]:
+    """The lines that are not blank, with the look-alikes that pasted text brings made plain."""
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"{source} is over the limit of {MAX_ROWS} lines. Keep the part you need.")
+    lines = []
+    for line, content in enumerate(text.translate(_LOOK_ALIKES).split("\n"), 1):
+        if len(content) > MAX_LINE_CHARACTERS:
+            raise InputError(
+                f"{source}, line {line}: over the limit of {MAX_LINE_CHARACTERS} characters. "
+                "Check that it is the right file."
+            )
+        if content.strip():
+            lines.append((line, content.strip(" ")))
+    return lines
+
+
+def read_lines(path: str | Path) -> list[Line]:
+    """The lines of a file, as `split_lines` gives them."""
+    return split_lines(read_text(path), path)
 
 
 def _encoding(data: bytes) -> str:

@@ -99,7 +99,11 @@ class _Dumper(yaml.SafeDumper):
         return True
 
 
-_Loader.add_constructor(_TAG + "int", lambda loader, node: int(loader.construct_scalar(node)))
+def _decimal(loader: _Loader, node: Any) -> int:
+    return int(loader.construct_scalar(node))
+
+
+_Loader.add_constructor(_TAG + "int", _decimal)
 for _kind, _pattern in _NUMBERS.items():
     for _class in (_Loader, _Dumper):
         _class.add_implicit_resolver(_TAG + _kind, _pattern, list("-+.0123456789"))

@@ -1,0 +1,90 @@
+"""Noise floors against frequency or against time."""
+
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from mcfollowup.errors import InputError
+from mcfollowup.formats.cells import epoch
+from mcfollowup.formats.table import Table, parse_table, unit_of
+from mcfollowup.formats.text import read_lines
+
+_FREQUENCY = {"f", "freq", "frequency", "freqbinstart"}
+_TIME = {"gps", "gpstime", "time", "timestamp", "start"}
+_ASD = {"asd", "sqrtsx", "sqrts", "strain"}
+_PSD = {"psd"}
+_NAMES = _FREQUENCY | _TIME | _ASD | _PSD
+
+# Strain ASDs are near 1e-23 and PSDs near 1e-46, so a typical value tells which a file holds.
+_ASD_RANGE = (1e-30, 1e-12)
+
+
+def read_noise_curve(path: str | Path, kind: Literal["asd", "psd"]) -> np.ndarray:
+    """Increasing frequency (Hz) and ASD (1/sqrt(Hz)), shape (n, 2), from a file of that `kind`.
+
+    Zeros at either end, which some programs write outside their band, are left out.
+    """
+    table = parse_table(path, read_lines(path), _NAMES)
+    x, y = _columns(table, _FREQUENCY, _ASD if kind == "asd" else _PSD, f"frequency and {kind}")
+    if table.header and unit_of(table.header[x]) not in ("", "hz"):
+        raise InputError(f"{path}: the column {table.header[x]!r} is not in Hz. Convert it.")
+    frequency, values = table.column(x), table.column(y)
+    table.require(frequency >= 0, "the frequency is negative. Give a one-sided spectrum.")
+    band = frequency[values > 0]
+    inside = (frequency >= band.min()) & (frequency <= band.max()) if len(band) else True
+    table.require((values > 0) | ((values == 0) & ~np.array(inside)), _positive(kind.upper()))
+    typical = float(np.median(values[values > 0]))
+    if (typical < _ASD_RANGE[0]) != (kind == "psd") and typical <= _ASD_RANGE[1]:
+        other = "psd" if kind == "asd" else "asd"
+        raise InputError(
+            f"{path}: values near {typical:.1e} look like {other.upper()} values, but the job "
+            f"gives the file as observation.{kind}. Give it as observation.{other}."
+        )
+    curve = _series(table, frequency, values if kind == "asd" else np.sqrt(values), "frequency")
+    if len(curve) < 2:
+        raise InputError(f"{path} has one frequency only. Give one value as observation.sqrt_sx.")
+    return curve
+
+
+def read_noise_floors(path: str | Path) -> np.ndarray:
+    """Increasing GPS time and sqrt(Sx) (1/sqrt(Hz)), shape (n, 2)."""
+    table = parse_table(path, read_lines(path), _NAMES)
+    x, y = _columns(table, _TIME, _ASD, "gps and sqrt_sx")
+    times, values = table.column(x, epoch), table.column(y)
+    table.require(values > 0, _positive("noise floor"))
+    table.require(
+        values >= _ASD_RANGE[0],
+        "this value is the size of a PSD. observation.sqrt_sx_series takes its square root.",
+    )
+    return _series(table, times, values, "time")
+
+
+def _positive(what: str) -> str:
+    return f"the {what} is not positive. Correct or remove the line."
+
+
+def _columns(table: Table, first: set[str], second: set[str], wanted: str) -> tuple[int, int]:
+    x, y = table.find(first), table.find(second)
+    if x is not None and y is not None:
+        return x, y
+    if table.width != 2:
+        raise table.error(
+            0, f"{table.width} columns. Keep two, {wanted}, or give them those names in a header."
+        )
+    return (1, 0) if x == 1 or y == 0 else (0, 1)
+
+
+def _series(table: Table, x: np.ndarray, asd: np.ndarray, what: str) -> np.ndarray:
+    """The positive values in order of `x`, each `x` once."""
+    typical = float(np.median(asd[asd > 0]))
+    if not _ASD_RANGE[0] <= typical <= _ASD_RANGE[1]:
+        raise InputError(
+            f"{table.path}: the noise comes to about {typical:.1e} /sqrt(Hz), which is not a "
+            f"detector's strain. Check the units, and that the first column is the {what}."
+        )
+    _, first, group = np.unique(x, return_index=True, return_inverse=True)
+    table.require(
+        asd == asd[first][group], f"an earlier line has another value at this {what}. Keep one."
+    )
+    return np.column_stack([x, asd])[first[asd[first] > 0]]

@@ -1,0 +1,142 @@
+"""LALPulsar's view of single SFT files, with its failures turned into our errors."""
+
+import os
+import re
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcfollowup.errors import InputError
+from mcfollowup.formats.extra import import_extra
+
+# A Tukey window with this much taper costs 3/8 of it in SNR^2. Production SFTs have 0.001.
+MAX_TUKEY = 0.02
+
+_LOCK = threading.RLock()
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """The headers of one file. The SFT standard gives a file one detector, length and band."""
+
+    path: str
+    detector: str
+    duration: float
+    bin_width: float  # as LAL has it, so that band edges round to the bins that we mean
+    first_bin: int
+    stop_bin: int
+    starts: np.ndarray
+    checksums: np.ndarray
+    handle: Any
+
+
+@contextmanager
+def quiet_lal() -> Iterator[Any]:
+    """The lalpulsar module, with what its C code prints to standard error discarded."""
+    lal, lalpulsar = (import_extra(name, "Using SFT files") for name in ("lal", "lalpulsar"))
+    with _LOCK, lal.no_swig_redirect_standard_output_error(), Path(os.devnull).open("w") as null:
+        sys.stderr.flush()
+        saved = os.dup(2)
+        try:
+            os.dup2(null.fileno(), 2)
+            yield lalpulsar
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)
+
+
+def validate(path: str) -> None:
+    """Read a whole file, and check its structure, its checksums and that its data are finite."""
+    try:
+        with Path(path).open("rb") as stream:
+            version = stream.read(8)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if version not in [np.array(v, order + "f8").tobytes() for v in (2, 3) for order in "<>"]:
+        raise InputError(
+            f"{path} is not an SFT file of version 2 or 3. Use a pattern that leaves it out."
+        )
+    with quiet_lal() as lalpulsar:
+        if status := lalpulsar.ValidateSFTFile(_plain_name(path)):
+            causes = {
+                lalpulsar.SFTEREAD: "it is cut short",
+                lalpulsar.SFTEBADCRC64: "its checksum does not match its data",
+                lalpulsar.SFTNOTFINITE: "it holds NaN or infinite data",
+            }
+            raise _damaged(path, causes.get(status) or lalpulsar.SFTErrorMessage(status))
+
+
+def read_catalogue(path: str) -> Catalogue:
+    """The headers of the SFTs in a file."""
+    with quiet_lal() as lalpulsar:
+        try:
+            handle = lalpulsar.SFTdataFind(_plain_name(path), None)
+        except RuntimeError:
+            raise _damaged(path, "it is missing, or its headers cannot be read") from None
+    entries = handle.data if handle.length else []
+    if not len(entries):
+        raise _damaged(path, "it holds no SFTs")
+    first = entries[0]
+    window, taper = first.window_type, first.window_param
+    if window not in ("unknown", "rectangular") and not (window == "tukey" and taper <= MAX_TUKEY):
+        raise InputError(
+            f"{path} has a {window}{f' {taper:g}' if taper else ''} window. That changes how a "
+            "signal spreads over the bins and correlates their noise, so 2F would be wrong. Use "
+            f"SFTs with a rectangular window, or a Tukey window of at most {MAX_TUKEY}."
+        )
+    duration = float(f"{1 / first.header.deltaF:.14g}")
+    first_bin = round(first.header.f0 * duration)
+    return Catalogue(
+        path=path,
+        detector=first.header.name,
+        duration=duration,
+        bin_width=first.header.deltaF,
+        first_bin=first_bin,
+        stop_bin=first_bin + first.numBins,
+        starts=np.array([float(entry.header.epoch) for entry in entries]),
+        checksums=np.array([entry.crc64 for entry in entries], np.uint64),
+        handle=handle,
+    )
+
+
+def read_bins(catalogue: Catalogue, first_bin: int, stop_bin: int) -> np.ndarray:
+    """The bins from `first_bin` up to `stop_bin` of every SFT in a file, shape (SFTs, bins)."""
+    step = catalogue.bin_width
+    with quiet_lal() as lalpulsar:
+        try:
+            vector = lalpulsar.LoadSFTs(catalogue.handle, first_bin * step, stop_bin * step)
+        except RuntimeError:
+            raise _damaged(catalogue.path, "it is missing, or its data cannot be read") from None
+    bins = np.array([sft.data.data for sft in vector.data])
+    if not np.isfinite(bins).all():
+        raise _damaged(catalogue.path, "it holds NaN or infinite data")
+    return bins
+
+
+def _damaged(path: str, cause: str) -> InputError:
+    return InputError(
+        f"{path} is a damaged SFT file: {cause}. Copy it again, or leave it out of the pattern."
+    )
+
+
+@cache
+def _links() -> tempfile.TemporaryDirectory:
+    return tempfile.TemporaryDirectory(prefix="mcfollowup-")
+
+
+@cache
+def _plain_name(path: str) -> str:
+    """A name for `path` that LAL, which takes every name for a pattern, reads literally."""
+    if path.isascii() and not re.search(r"[][*?;\\]", path):
+        return path
+    link = Path(tempfile.mkdtemp(dir=_links().name)) / "file.sft"
+    link.symlink_to(path)
+    return str(link)
