@@ -9,6 +9,7 @@ import typer
 from mcfollowup.cli import options
 from mcfollowup.errors import InputError
 
+_RESUME = "To resume, repeat the `run` or `submit` command."
 Target = Annotated[
     Path | None,
     typer.Argument(
@@ -63,7 +64,8 @@ def submit(
     print(f"Follow it with: mcfollowup status {shlex.quote(str(output))}")
 
 
-def status(file: Target = None, output: options.Output = None) -> None:
+def status(file: _RESUME = "To resume, repeat the `run` or `submit` command."
+Target = None, output: options.Output = None) -> None:
     """Show a campaign's driver, its jobs, its progress and the running estimate."""
     from mcfollowup.analysis.results import load
     from mcfollowup.execution.queues import Queue
@@ -79,11 +81,12 @@ def status(file: Target = None, output: options.Output = None) -> None:
         queue = Queue.recorded(output)
         if queue and (log := queue.log_tails(queue.name("driver"), count=2)):
             print(log)
-        print("To resume, repeat the `run` or `submit` command.")
+        print(_RESUME)
     print(f"\n{results}")
 
 
-def cancel(file: Target = None, output: options.Output = None) -> None:
+def cancel(file: _RESUME = "To resume, repeat the `run` or `submit` command."
+Target = None, output: options.Output = None) -> None:
     """Stop a campaign's driver and remove its worker jobs. Finished trials are kept."""
     from mcfollowup.campaign.store.files import beside
     from mcfollowup.execution import submission
@@ -92,7 +95,7 @@ def cancel(file: Target = None, output: options.Output = None) -> None:
     if not any(path.exists() for path in (output, beside(output, "jobs"), beside(output, "parts"))):
         raise InputError(f"{output}: there is no such results file; check the path")
     if done := submission.cancel(output):
-        print(*done, "To resume, repeat the `run` or `submit` command.", sep="\n")
+        print(*done, _RESUME, sep="\n")
     else:
         print(f"{output}: nothing is running or queued for it.")
 

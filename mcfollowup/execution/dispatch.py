@@ -65,7 +65,7 @@ def _failure(error: BaseException) -> RunError:
     if isinstance(error, RunError):
         return error
     if isinstance(error, CancelledError | asyncio.CancelledError | OSError):
-        return RunError(f"the Dask scheduler went away or cancelled the work ({error})")
+        return RunError("the Dask scheduler went away, or cancelled the work; check that it runs")
     return RunError(
         f"Dask could not run the work ({type(error).__name__}: {error}); the scheduler and the "
         "workers need the driver's Python environment"
@@ -155,8 +155,8 @@ class Dispatcher:
             except BaseException as error:
                 self._landed.put((batch, error))
 
-        waiter = asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)
-        self.flying[batch] = future, waiter
+        loop: Any = self._client.loop
+        self.flying[batch] = future, asyncio.run_coroutine_threadsafe(fetch(), loop.asyncio_loop)
 
     def drop(self, batches: list[Batch]) -> None:
         """Stop waiting for these batches, and let Dask forget them."""

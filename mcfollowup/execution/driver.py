@@ -15,6 +15,7 @@ from mcfollowup.execution import fleet, pools
 from mcfollowup.execution.dispatch import dispatching
 from mcfollowup.execution.profiles import Batch, Local, Profile, Scheduler
 from mcfollowup.execution.progress import display
+from mcfollowup.execution.queues import require
 from mcfollowup.execution.results_file import assemble, prepared
 from mcfollowup.execution.schedule import Schedule
 from mcfollowup.execution.terminal import deferred_interrupts, say
@@ -69,11 +70,13 @@ def execute(
                 if schedule.left:
                     with _pool(client, profile, workers, output) as pool:
                         _drive(pool, work, header, schedule, journal, check, batch_size, progress)
+                check()
             except (KeyboardInterrupt, RunError) as error:
                 _wind_up(journal, header, schedule, error)
                 raise
             if journal.has_pieces:
                 assemble(journal, header)
+            check()
 
 
 def _check_arguments(
@@ -90,6 +93,8 @@ def _check_arguments(
         raise InputError("workers: a running cluster is used as it is; leave this out")
     if not 1 <= shard[0] <= shard[1]:
         raise InputError(f"shard {shard[0]}/{shard[1]}: I/N needs I from 1 to N")
+    if client is None and isinstance(profile, Batch):
+        require(profile.kind)
 
 
 def _pool(

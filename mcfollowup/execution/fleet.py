@@ -10,7 +10,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from distributed import Security
@@ -23,7 +23,6 @@ from mcfollowup.execution.queues import Queue
 from mcfollowup.execution.scripts import CREDENTIALS, worker_files
 from mcfollowup.execution.terminal import say, span
 
-_FAILURES = 3  # Jobs, at least, that must end with no worker connected before the run gives up.
 _SLOWEST_POLL = 60.0
 
 
@@ -51,7 +50,6 @@ def driver_host(profile: Batch) -> str:
 def batch_pool(profile: Batch, workers: int | None, output: Path) -> Iterator[Pool]:
     """A scheduler in this process with workers in batch jobs, none of which outlives it."""
     queue = Queue.of(profile.kind, output)
-    queue.require()
     security = Security.temporary() if profile.tls else None
     host = driver_host(profile)
     with own_cluster(host, profile.port, security, profile.dashboard, n_workers=0) as client:
@@ -76,6 +74,8 @@ class Fleet:
         self._profile, self._queue, self.most, self._host = profile, queue, most, host
         self._wanted = self._workers = 0
         self._queued = self._failures = 0
+        self._running: set[str] = set()
+        self._lasting: set[str] = set()  # Jobs seen running twice in a row.
         self._all_waiting = self._ever_connected = self._refused = False
         self._begun, self._last_hope = time.time(), time.monotonic()
         self._error: BaseException | None = None
@@ -113,7 +113,8 @@ class Fleet:
         timeout = self._profile.connect_timeout
         if time.monotonic() - self._last_hope > timeout:
             raise self._diagnosis(f"no worker connected within {span(timeout)}")
-        if self._failures >= max(_FAILURES, 2 * self.most * self._ever_connected + 1):
+        # One bad node can end many jobs, so give up only when none lasts.
+        if self._failures > 2 * wanted and not self._lasting:
             raise self._diagnosis(f"{self._failures} worker jobs ended before any connected")
 
     def _mind(self) -> None:
@@ -130,13 +131,14 @@ class Fleet:
 
     def _adjust(self) -> bool:
         """Bring the queue to the number of jobs wanted. Returns whether it submitted any."""
-        jobs = None
-        with suppress(RunError):  # A busy batch system; ask again later.
+        try:
             jobs = self._queue.jobs("worker")
-        if jobs is None:
+        except RunError:  # A busy batch system; ask again later.
             return False
         live = [job for job, state in jobs.items() if state in ("waiting", "running")]
         waiting = [job for job in live if jobs[job] == "waiting"]
+        running = set(live) - set(waiting)
+        self._lasting, self._running = running & self._running, running
         if not self._workers:
             self._failures += max(self._queued - len(live), 0)
         self._all_waiting = bool(live) and waiting == live

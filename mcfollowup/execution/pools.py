@@ -24,9 +24,10 @@ LOOPBACK = "127.0.0.1"
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
+_ENVIRONMENT = "distributed.nanny.pre-spawn-environ"
 WORKER_CONFIG = {
     # Dask's setting makes the allocator hand every large array back to the system, which is slow.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    f"{_ENVIRONMENT}.MALLOC_TRIM_THRESHOLD_": None,
     "distributed.worker.profile.enabled": False,
 }
 
@@ -55,7 +56,8 @@ def borrowed(client: Client, timeout: float = 3600) -> Pool:
 def local(profile: Local, workers: int | None) -> Iterator[Pool]:
     """Single-threaded worker processes on loopback."""
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(WORKER_CONFIG))
+        threads = {f"{_ENVIRONMENT}.{name}": value for name, value in ONE_THREAD.items()}
+        stack.enter_context(dask.config.set(WORKER_CONFIG | threads))
         stack.enter_context(_for_child_processes())
         with _children_deaf_to_ctrl_c():
             client = stack.enter_context(
@@ -69,7 +71,6 @@ def local(profile: Local, workers: int | None) -> Iterator[Pool]:
                     memory_limit=None,  # Dask would pause a worker for good over a large search.
                     worker_class=_ImpatientNanny,
                     worker_dashboard_address=None,
-                    env=ONE_THREAD,
                 )
             )
         yield Pool(client, _patience(120, "if memory ran out, use fewer --workers"))
@@ -141,9 +142,9 @@ def _patience(timeout: float, advice: str) -> Tend:
 
 
 class _ImpatientNanny(Nanny):
-    async def close(self, timeout: float = 1, reason: str = "nanny-close") -> Any:
+    async def close(self, timeout: float | None = None, reason: str = "nanny-close") -> Any:
         """Do not wait for a trial that nobody wants any more."""
-        return await super().close(min(timeout, 1), reason)
+        return await super().close(1, reason)
 
 
 @contextmanager
@@ -155,7 +156,7 @@ def _for_child_processes() -> Iterator[None]:
     """
     main = sys.modules["__main__"]
     spec = getattr(main, "__spec__", None)
-    names = {*ONE_THREAD, *dask.config.get("distributed.nanny.pre-spawn-environ")}
+    names = list(dask.config.get(_ENVIRONMENT))
     before = {name: os.environ[name] for name in names if name in os.environ}
     main.__spec__ = ModuleSpec("__main__", None)
     try:

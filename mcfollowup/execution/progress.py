@@ -5,9 +5,10 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
-from rich.console import Console, Group
+from rich.console import Console
 from rich.live import Live
 from rich.progress_bar import ProgressBar
+from rich.table import Table
 from rich.text import Text
 
 from mcfollowup.analysis.intervals import wilson
@@ -74,7 +75,10 @@ def display(
 
             def draw(workers: int, searches: Searches) -> None:
                 fraction, text = progress.describe(workers, searches)
-                live.update(Group(ProgressBar(1, fraction, width=60), Text(text)))
+                grid = Table.grid()
+                grid.add_row(ProgressBar(1, fraction, width=60))
+                grid.add_row(Text(text))
+                live.update(grid)
 
             yield draw
     else:

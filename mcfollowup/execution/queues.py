@@ -65,6 +65,15 @@ _SYSTEMS = {
 }
 
 
+def require(kind: BatchKind) -> None:
+    """Check that this machine can submit jobs."""
+    if not shutil.which(command := _SYSTEMS[kind].submit):
+        raise InputError(
+            f"{command} was not found, so this machine cannot submit {kind} jobs; run this on a "
+            "login node, or choose another --profile"
+        )
+
+
 @dataclass(frozen=True)
 class Queue:
     """The batch jobs that work for one results file."""
@@ -92,14 +101,6 @@ class Queue:
     def name(self, role: Role) -> str:
         """A job name that is short and plain enough for every batch system."""
         return f"mcf-{role[0]}-{self.tag}"
-
-    def require(self) -> None:
-        """Check that this machine can submit jobs."""
-        if not shutil.which(command := _SYSTEMS[self.kind].submit):
-            raise InputError(
-                f"{command} was not found, so this machine cannot submit {self.kind} jobs; run "
-                "this on a login node, or choose another --profile"
-            )
 
     def write(self, files: Mapping[str, str]) -> None:
         """Put scripts and credentials in the folder, readable by their owner alone."""

@@ -12,7 +12,7 @@ from mcfollowup.analysis.criteria import above_threshold
 from mcfollowup.analysis.intervals import stopping_trial
 from mcfollowup.analysis.summary import summary_table
 from mcfollowup.campaign.store.hdf5 import opened
-from mcfollowup.campaign.store.journal import Journal, difference, open_journal
+from mcfollowup.campaign.store.journal import Journal, difference, open_journal, warn_of_version
 from mcfollowup.campaign.store.pieces import find_pieces, usable
 from mcfollowup.campaign.store.table import Table, combine
 from mcfollowup.campaign.work import Header
@@ -50,7 +50,8 @@ def merge(inputs: Sequence[Path], output: Path) -> None:
     with ExitStack() as stack:
         for path in inputs:
             pieces = list(find_pieces(path, lazy=False)) if path.is_file() else []
-            header, table, _ = stack.enter_context(opened(path))
+            header, table, provenance = stack.enter_context(opened(path))
+            warn_of_version(path, provenance["versions"]["mcfollowup"], say)
             headers.append(header)
             if reason := difference(header, headers[0]):
                 raise InputError(

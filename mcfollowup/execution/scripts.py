@@ -42,11 +42,11 @@ def worker_files(profile: Batch, queue: Queue, address: str) -> dict[str, str]:
     command += ["--death-timeout", "120", "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
     if profile.interface:
         command += ["--interface", profile.interface]
-    run = f"exec {shlex.join(command)}"
+    run = f"exec {' '.join(map(_quote, command))}"
     # HTCondor copies the credentials to the job, which then needs no shared file system.
-    setup = [] if condor else [f"cd {shlex.quote(str(Path.cwd()))}"]
+    setup = [] if condor else [f"cd {_quote(str(Path.cwd()))}"]
     if profile.tls:
-        path = f'"$PWD"/{CREDENTIALS}' if condor else shlex.quote(str(queue.folder / CREDENTIALS))
+        path = f'"$PWD"/{CREDENTIALS}' if condor else _quote(str(queue.folder / CREDENTIALS))
         setup.append(f"credentials={path}")
         run += " --protocol tls"
         run += "".join(f' --tls-{part} "$credentials"' for part in ("ca-file", "cert", "key"))
@@ -61,12 +61,18 @@ def worker_files(profile: Batch, queue: Queue, address: str) -> dict[str, str]:
 
 def driver_files(profile: Batch, queue: Queue, arguments: Sequence[str]) -> dict[str, str]:
     """The files, by name, of a job that runs `mcfollowup` with these arguments in this folder."""
-    command = shlex.join([profile.python or sys.executable, "-m", "mcfollowup", *arguments])
-    enter = f"cd {shlex.quote(str(Path.cwd()))} || exit 1"
+    words = [profile.python or sys.executable, "-m", "mcfollowup", *arguments]
+    command = " ".join(map(_quote, words))
+    enter = f"cd {_quote(str(Path.cwd()))} || exit 1"
     # HTCondor passes no environment on, and the driver must find its commands.
     kept = ("PATH", "HOME", "CONDOR_CONFIG") if profile.kind == "htcondor" else ()
-    exports = [f"export {key}={shlex.quote(os.environ[key])}" for key in kept if key in os.environ]
+    exports = [f"export {key}={_quote(os.environ[key])}" for key in kept if key in os.environ]
     return _files(profile, queue, "driver", [enter, *exports, *profile.prologue, f"exec {command}"])
+
+
+def _quote(word: str) -> str:
+    """Quote for bash on one line, since some batch systems look for directives on every line."""
+    return shlex.quote(word).replace("\n", "'$'\\n''").replace("\r", "'$'\\r''")
 
 
 def _files(profile: Batch, queue: Queue, role: Role, body: list[str]) -> dict[str, str]:

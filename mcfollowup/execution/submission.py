@@ -7,11 +7,12 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import get_args
 
 from mcfollowup.campaign.store.claim import holder
 from mcfollowup.campaign.work import Header
 from mcfollowup.errors import InputError, RunError
-from mcfollowup.execution.queues import Queue, Role
+from mcfollowup.execution.queues import Queue, Role, require
 from mcfollowup.execution.results_file import prepared
 
 _PATIENCE = 40.0
@@ -19,15 +20,14 @@ _PATIENCE = 40.0
 
 def submit(header: Header, output: Path, queue: Queue, files: Mapping[str, str]) -> str:
     """Queue a driver, once `output` is known to take its job. Returns the queue's answer."""
-    queue.require()
+    require(queue.kind)
+    earlier = Queue.recorded(output)
+    if earlier and earlier.kind == queue.kind and set(earlier.jobs("driver").values()) - {"ending"}:
+        raise InputError(
+            f"{output}: a driver is already in the queue for it; see `mcfollowup status`, or "
+            "remove it with `mcfollowup cancel`"
+        )
     with prepared(output, header):
-        if (earlier := Queue.recorded(output)) and earlier.kind == queue.kind:
-            states = earlier.jobs("driver").values()
-            if any(state != "ending" for state in states):
-                raise InputError(
-                    f"{output}: a driver is already in the queue for it; see `mcfollowup status`, "
-                    "or remove it with `mcfollowup cancel`"
-                )
         queue.write(files)
     return queue.submit("driver")
 
@@ -36,10 +36,10 @@ def activity(output: Path) -> tuple[bool, list[str]]:
     """Whether a driver is running or queued for `output`, and lines on it and its workers."""
     driver, queue = holder(output), Queue.recorded(output)
     lines, active = [f"Driver: running as {driver}"] if driver else [], bool(driver)
-    roles: tuple[Role, ...] = ("driver", "worker")
+    if queue is None:
+        return active, lines
     try:
-        for role in roles if queue else ():
-            assert queue
+        for role in get_args(Role):
             if counts := Counter(queue.jobs(role).values()):
                 states = ", ".join(f"{count} {state}" for state, count in sorted(counts.items()))
                 lines.append(f"{role.capitalize()} jobs: {states}")

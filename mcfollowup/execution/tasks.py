@@ -9,8 +9,9 @@ import traceback
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -35,20 +36,23 @@ class Parcel(WorkerPlugin):
         self.name = f"mcfollowup-{uuid.uuid4().hex}"
         self._packed = cloudpickle.dumps((work, columns))
         self._unpacked: tuple[Work, Sequence[Column]] | None = None
-        self._limits: threadpool_limits | None = None
+        self._limits = ExitStack()
+
+    def setup(self, worker: Worker) -> None:
+        """Limit the BLAS pools that the whole process shares, SciPy's among them."""
+        import_module("scipy.linalg")
+        self._limits.enter_context(threadpool_limits(1))
 
     def unpack(self) -> tuple[Work, Sequence[Column]]:
         """The one copy of the work on this worker, which keeps its caches."""
         with _UNPACKING:
             if self._unpacked is None:
                 self._unpacked = pickle.loads(self._packed)
-                self._limits = threadpool_limits(1)
             return self._unpacked
 
     def teardown(self, worker: Worker) -> None:
         """Give a user's own workers their threads back."""
-        if self._limits:
-            self._limits.restore_original_limits()
+        self._limits.close()
 
 
 @dataclass(frozen=True)
@@ -66,12 +70,12 @@ def run_batch(name: str, version: str, point: int, trials: range, limit: float) 
     parcel = get_worker().plugins[name]
     assert isinstance(parcel, Parcel)
     work, columns = parcel.unpack()
-    _one_thread()
     rows, begun = [], time.monotonic()
-    for trial in trials:
-        rows.append(_run_trial(name, work, columns, point, trial))
-        if time.monotonic() - begun > limit:
-            break
+    with _one_thread():
+        for trial in trials:
+            rows.append(_run_trial(name, work, columns, point, trial))
+            if time.monotonic() - begun > limit:
+                break
     return Outcome(tabulate(columns, rows), time.monotonic() - begun)
 
 
@@ -105,11 +109,14 @@ def _run_trial(name: str, work: Work, columns: Sequence[Column], point: int, tri
     return row | {"point": point, "trial": trial, "cpu_seconds": seconds}
 
 
-def _one_thread() -> None:
-    threadpool_limits(1)
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Limit the pools that are set thread by thread: OpenMP's and Numba's."""
     numba = sys.modules.get("numba")
     if numba and hasattr(numba, "set_num_threads") and numba.config.NUMBA_NUM_THREADS > 1:
         numba.set_num_threads(1)
+    with threadpool_limits(1):
+        yield
 
 
 @dataclass
@@ -155,8 +162,9 @@ class _Spread:
                     self.seconds_elsewhere += seconds
                 self._report(i + 1, len(parts))
         finally:
-            for future in (packed, *futures.values()):
+            for future in futures.values():
                 future.release()
+            packed.release()
             rejoin()
         return [values[i] if i in values else function(parts[i]) for i in futures]
 
@@ -167,5 +175,5 @@ class _Spread:
 def _run_part(function: bytes, part: bytes) -> tuple[Any, float]:
     begun = time.thread_time()
     call = pickle.loads(function)
-    _one_thread()
-    return call(pickle.loads(part)), time.thread_time() - begun
+    with _one_thread():
+        return call(pickle.loads(part)), time.thread_time() - begun

@@ -8,12 +8,15 @@ from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
+import threadpoolctl
 
 from mcfollowup.campaign.columns import TRIAL_COLUMNS, follow_up_columns
 from mcfollowup.campaign.store import read
 from mcfollowup.campaign.work import Header, Point
 
 ROOT = Path(__file__).resolve().parents[2]
+CHEAP_JOB = [ROOT / "jobs" / "paper.yaml", "--set", "observation.segments=12"]
+CHEAP_JOB += ["--set", "population.mean_two_f=40"]
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,15 @@ class Toy:
 
     def estimate(self, point):
         return self.seconds, 10**8
+
+
+class CountsThreads(Toy):
+    def run(self, point, trial, spread=map):
+        return super().run(point, trial, spread) | {"templates": most_threads()}
+
+
+def most_threads():
+    return max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
 
 
 def _square(toy, part):

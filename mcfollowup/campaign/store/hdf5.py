@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, replace
@@ -43,6 +44,7 @@ def dump(file: BinaryIO, header: Header, table: Table, summary: Table) -> None:
         root.attrs["job"] = described.pop("job")
         root.attrs["provenance"] = json.dumps(_provenance())
         root.attrs["header"] = json.dumps(described)
+        root.attrs["checksum"] = _checksum(root)
         trials = root.create_group("trials", track_order=True)
         for column in header.columns:
             dataset = _put(trials, column.name, as_column(column, table[column.name]))
@@ -74,13 +76,18 @@ class _Unfailing:
         return call
 
 
+def _checksum(root: h5py.File) -> int:
+    """Of the text attributes, which HDF5's own checksums do not cover."""
+    return zlib.crc32("".join(root.attrs[key] for key in ("job", "provenance", "header")).encode())
+
+
 def _put(group: h5py.Group, name: str, values: NDArray[Any]) -> h5py.Dataset:
     text = values.dtype.kind in "OUT"
     dtype = values.dtype
     if text:
         distinct = np.array(list(set(values.ravel().tolist())), dtype=object)
         dtype = h5py.string_dtype("utf-8", encode(distinct).itemsize)
-    if values.nbytes <= 256:
+    if not values.ndim or not values.size:
         return group.create_dataset(name, data=encode(values).astype(dtype) if text else values)
     chunks = (min(len(values), _CHUNK), *values.shape[1:])
     dataset = group.create_dataset(
@@ -136,6 +143,8 @@ def opened(path: Path) -> Iterator[tuple[Header, Table, dict[str, Any]]]:
                     f"{path}: has format version {version}, and mcfollowup {__version__} reads "
                     f"up to {FORMAT_VERSION}; upgrade mcfollowup"
                 )
+            if root.attrs["checksum"] != _checksum(root):
+                raise ValueError("its job or header has changed")
             header, provenance = _header(root), json.loads(root.attrs["provenance"])
             names = [column.name for column in header.columns]
             if len({root["trials"][name].shape for name in names}) != 1:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mcfollowup import __version__
 from mcfollowup.campaign.store.claim import claimed
 from mcfollowup.campaign.store.files import beside, replacing
 from mcfollowup.campaign.store.hdf5 import dump, opened
@@ -38,21 +39,32 @@ def difference(stored: Header, new: Header) -> str | None:
 @contextmanager
 def open_journal(output: Path, header: Header, say: Callable[[str], None]) -> Iterator["Journal"]:
     """Claim `output` for this job. Another job's file, or a live driver's, is refused untouched."""
-    _stored_header(output, header)
+    if version := _inspect(output, header)[1]:
+        warn_of_version(output, version, say)
     with claimed(output, say) as check:
         yield Journal(output, header, check, say)
 
 
-def _stored_header(output: Path, header: Header) -> Header | None:
+def warn_of_version(path: Path, version: str, say: Callable[[str], None]) -> None:
+    """Say so if the rows in `path` come from another version of this package."""
+    if version != __version__:
+        say(
+            f"warning: {path} was written by mcfollowup {version}, and this is {__version__}; its "
+            "trials are kept, but may differ from those that this version would compute."
+        )
+
+
+def _inspect(output: Path, header: Header) -> tuple[Header | None, str | None]:
+    """The header of this job's file and the version that wrote it, if there is a file."""
     if not output.exists() or (output.is_file() and not output.stat().st_size):
-        return None
-    with opened(output) as (stored, _, _):
+        return None, None
+    with opened(output) as (stored, _, provenance):
         if reason := difference(stored, header):
             raise InputError(
                 f"{output}: holds a different job ({reason}); choose another output with -o, "
                 "or move this one away"
             )
-        return stored
+        return stored, provenance["versions"]["mcfollowup"]
 
 
 class Journal:
@@ -64,7 +76,7 @@ class Journal:
         self.output, self._columns, self._check = output, header.columns, check
         self._folder = beside(output, "parts")
         self._owner = fingerprint(header)
-        self.stored = _stored_header(output, header)
+        self.stored = _inspect(output, header)[0]
         pieces = list(find_pieces(output, lazy=True))
         if any(piece.table is not None and piece.fingerprint != self._owner for piece in pieces):
             raise InputError(

@@ -38,8 +38,9 @@ def fingerprint(header: Header) -> str:
 def write_piece(path: Path, owner: str, table: Table) -> None:
     """Write or replace a piece of the job whose fingerprint is `owner`."""
     arrays: dict[str, Any] = {k: encode(v) if v.dtype == object else v for k, v in table.items()}
+    arrays[_OWNER] = np.bytes_(owner)
     with replacing(path) as file:
-        np.savez(file, **arrays | {_OWNER: np.bytes_(owner)})
+        np.savez(file, **arrays)
 
 
 def find_pieces(output: Path, *, lazy: bool) -> Iterator[Piece]:

@@ -1,0 +1,52 @@
+import subprocess
+import sys
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from mcfollowup.execution import pools
+from mcfollowup.execution.profiles import Local
+
+
+@pytest.fixture(scope="module")
+def client():
+    """A user's own client, of two worker processes on loopback."""
+    with pools.local(Local(), 2) as pool:
+        yield pool.client
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start Python with some arguments in `tmp_path`. What is left at the end is stopped."""
+    started = []
+
+    def start(*arguments, **options):
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "cwd": tmp_path} | options
+        command = [sys.executable, *map(str, arguments)]
+        started.append(psutil.Popen(command, text=True, start_new_session=True, **options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        with suppress(psutil.NoSuchProcess):
+            process.terminate()
+            with suppress(psutil.TimeoutExpired):
+                process.wait(20)
+            process.kill()
+        for pipe in filter(None, (process.stdout, process.stderr)):
+            pipe.close()
+
+
+@pytest.fixture
+def command(start):
+    """Run `mcfollowup`, check its exit status, and return its output and its messages."""
+
+    def command(*arguments, status=0):
+        process = start("-m", "mcfollowup", *arguments)
+        out, err = process.communicate(timeout=600)
+        assert process.returncode == status, err
+        assert "Traceback" not in err
+        return out, err
+
+    return command

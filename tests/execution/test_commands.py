@@ -1,0 +1,130 @@
+"""`run`, `merge`, `status` and `cancel` on the real campaign."""
+
+import signal
+import sys
+
+import pytest
+from mcfollowup.campaign.simulation import Campaign
+
+import mcfollowup
+from mcfollowup.campaign.store import read
+from mcfollowup.cli import main
+from mcfollowup.cli.options import job_from_options
+from mcfollowup.execution.driver import execute
+from tests.execution.toy import CHEAP_JOB, ROOT, Toy, assert_same, saved, wait_for
+
+
+def campaign(trials, *settings):
+    return Campaign.from_job(job_from_options(CHEAP_JOB[0], [*CHEAP_JOB[2::2], *settings], trials))
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch, capsys):
+    """Run `mcfollowup` in this process, check its exit status, and return all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def here(*arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["mcfollowup", *map(str, arguments)])
+        with pytest.raises(SystemExit) as caught:
+            main.main()
+        printed = capsys.readouterr()
+        assert (caught.value.code or 0) == status, printed.err
+        return printed.out + printed.err
+
+    return here
+
+
+@pytest.fixture
+def shared(tmp_path, client):
+    """Options that send a run to workers that are already up."""
+    (tmp_path / "up.yaml").write_text(f"scheduler: {{address: '{client.scheduler.address}'}}")
+    return "--cluster", "up.yaml", "--profile", "scheduler"
+
+
+def test_workers_batches_and_shards_give_one_table(tmp_path, client, command, here, shared):
+    out, _ = command("run", *CHEAP_JOB, "--trials", 30, "--workers", 1)
+    assert out == f"{mcfollowup.load(tmp_path / 'paper.h5')}\n"
+    assert set(read(tmp_path / "paper.h5").table["status"]) == {"ok"}
+    for size in (None, 1, 7):
+        execute(campaign(30), tmp_path / f"{size}.h5", client=client, batch_size=size)
+        assert_same(tmp_path / f"{size}.h5", tmp_path / "paper.h5")
+    for index in (1, 2, 3):
+        here("run", *CHEAP_JOB, "--trials", 30, "--shard", f"{index}/3", *shared)
+    assert "30 trials" in here("merge", *tmp_path.glob("paper.shard-?-of-3.h5"), "-o", "all.h5")
+    assert_same(tmp_path / "all.h5", tmp_path / "paper.h5")
+    assert "all.h5: finished, 30 of 30 done" in here("status", "all.h5")
+
+    before = (tmp_path / "paper.h5").read_bytes()
+    assert "seed is 1, not 2" in here("run", *CHEAP_JOB, "--seed", 2, status=2)
+    assert (tmp_path / "paper.h5").read_bytes() == before
+
+
+def test_a_sweep_with_a_stop_survives_a_kill_and_an_interrupt(
+    tmp_path, client, start, here, shared
+):
+    sweep = ["sweep={followup.p_det: [0.95, 0.5, 0.8]}", "stop.half_width=0.03"]
+    run = ["run", *CHEAP_JOB, "--trials", 1000, *(f"--set={setting}" for setting in sweep)]
+    path = tmp_path / "paper.h5"
+    driver = start("-m", "mcfollowup", *run, "--workers", 1)
+    wait_for(lambda: saved(path))
+    driver.kill()
+    assert driver.wait() == -signal.SIGKILL
+    assert "paper.h5: stopped" in here("status")
+
+    before = saved(path)
+    driver = start("-m", "mcfollowup", *run, "--workers", 1)
+    wait_for(lambda: saved(path) > before)
+    assert "Stopped the driver" in here("cancel")
+    _, messages = driver.communicate(timeout=60)
+    assert driver.returncode == 130
+    assert "To resume, run the same command again" in messages
+
+    here(*run, *shared)
+    execute(campaign(1000, *sweep), tmp_path / "whole.h5", client=client, batch_size=300)
+    assert_same(path, tmp_path / "whole.h5")
+    assert mcfollowup.load(path).summary["trials"].min() < 1000
+
+
+def test_a_trial_that_raises_shows_in_the_summary_and_the_status(here, shared, monkeypatch):
+    monkeypatch.setattr(Campaign, "from_job", lambda job: Toy(raises=(7,)))
+    assert "no luck in trial 7" in here("run", *CHEAP_JOB, *shared, status=1)
+
+
+@pytest.mark.parametrize("name", ["run", "submit"])
+def test_dry_run_prints_scripts_and_costs_and_writes_nothing(tmp_path, here, name):
+    profile = ["--cluster", ROOT / "cluster.yaml", "--profile", "htcondor"]
+    text = here(name, *CHEAP_JOB, *profile, "--set", "name=$(x) <script>/a", "--dry-run")
+    for words in ("# worker.sub", "# worker.sh", "CPU time:", "Memory:", "for x_script_a.h5"):
+        assert words in text
+    assert ("'--set=name=$(x) <script>/a'" in text) == (name == "submit")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", *CHEAP_JOB, "--shard", "0/3"], "I from 1 to N"),
+        (["run", *CHEAP_JOB, "--shard", "2"], "write I/N"),
+        (["run", *CHEAP_JOB, "--set", "seed"], "write KEY=VALUE"),
+        (["run", *CHEAP_JOB, "--set", "seed=["], "--set seed"),
+        (["run", *CHEAP_JOB, "-o", "."], "not a regular file"),
+        (["run", *CHEAP_JOB, "-o", CHEAP_JOB[0]], "not a results file"),
+        (["run", *CHEAP_JOB, "-o", CHEAP_JOB[0] / "a.h5"], "cannot write"),
+        (["run", *CHEAP_JOB, "--profile", "slurm"], "no cluster.yaml here"),
+        (["submit", *CHEAP_JOB], "profile of a batch system"),
+        (["merge", "absent.h5", "-o", "all.h5"], "absent.h5: cannot read"),
+        (["status"], "name the results file"),
+        (["cancel", "absent.h5"], "no such results file"),
+    ],
+)
+def test_bad_input_is_explained_and_leaves_nothing(tmp_path, here, arguments, message):
+    assert message in here(*arguments, status=2)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["run", "submit"])
+def test_a_machine_without_the_batch_system_says_so(tmp_path, here, monkeypatch, name):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    profile = ["--cluster", ROOT / "cluster.yaml", "--profile", "htcondor"]
+    assert "condor_submit was not found" in here(name, *CHEAP_JOB, *profile, status=2)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,152 @@
+"""Drivers and workers that are killed, interrupted or out of disk."""
+
+import os
+import pty
+import resource
+import select
+import signal
+import socket
+import subprocess
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import psutil
+import pytest
+
+from mcfollowup.campaign.store import read
+from mcfollowup.campaign.store.claim import holder
+from mcfollowup.errors import InputError, RunError
+from mcfollowup.execution.driver import execute
+from mcfollowup.execution.pools import own_cluster
+from mcfollowup.execution.profiles import Scheduler
+from tests.execution.toy import Toy, assert_same, noted, rows_of, saved, script, wait_for
+
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+
+def gone(processes):
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.status() != psutil.STATUS_ZOMBIE:
+                return False
+    return True
+
+
+def test_twenty_kills_lose_no_saved_trial(tmp_path, start, client):
+    toy, path = Toy(trials=3000, p=(0.5, 0.9), seconds=0.02, log=tmp_path), tmp_path / "toy.h5"
+    user_script, random = script(tmp_path, toy, workers=2), np.random.default_rng(1)
+    kept = set()
+    for round in range(20):
+        driver = start(user_script, **QUIET)
+        if round % 2:  # While it runs and saves, with a worker killed first.
+            wait_for(lambda kept=kept: saved(path) > len(kept))
+            workers = [p for p in driver.children() if (tmp_path / f"{p.pid}.log").exists()]
+            workers[0].kill()
+        elif round % 4:  # While it takes over the output and starts workers.
+            wait_for(lambda pid=driver.pid: getattr(holder(path), "pid", None) == pid)
+        time.sleep(random.uniform(0, 1.2))
+        children = driver.children(recursive=True)
+        driver.kill()
+        assert driver.wait() == -signal.SIGKILL
+        wait_for(lambda children=children: gone(children))
+        if path.exists():
+            stored = read(path)
+            now = set(zip(stored.table["point"], stored.table["trial"], strict=True))
+            assert now >= kept
+            assert not stored.warnings
+            kept = now
+    execute(replace(toy, seconds=0, log=None), path, client=client)
+    assert_same(path, rows_of(toy))
+    assert not (tmp_path / "toy.h5.parts").exists()
+
+
+def test_killed_workers_are_replaced_and_all_ports_are_on_loopback(tmp_path, start):
+    toy, path = Toy(trials=400, seconds=0.02, log=tmp_path), tmp_path / "toy.h5"
+    driver = start(script(tmp_path, toy, workers=2))
+    wait_for(lambda: saved(path) and len(noted(tmp_path, "trial")) == 2)
+    sockets = [s for p in (driver, *driver.children()) for s in p.net_connections()]
+    assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+    with pytest.raises(InputError, match=rf"another driver \(process {driver.pid} "):
+        execute(toy, path)
+    for worker in driver.children():
+        if worker.pid in noted(tmp_path, "trial"):
+            assert worker.environ()["NUMBA_NUM_THREADS"] == "1"
+            worker.kill()
+    _, messages = driver.communicate(timeout=120)
+    assert driver.returncode == 0, messages
+    assert len(noted(tmp_path, "trial")) > 2
+    assert_same(path, rows_of(toy))
+
+
+def test_a_trial_that_kills_its_worker_is_its_own_error(tmp_path, client, monkeypatch):
+    monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 0)
+    execute(Toy(trials=12, crashes=(5,)), tmp_path / "toy.h5", client=client, batch_size=4)
+    table = read(tmp_path / "toy.h5").table
+    assert table["status"].tolist() == ["ok"] * 5 + ["error"] + ["ok"] * 6
+    assert "worker died" in table["message"][5]
+    client.wait_for_workers(2)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_does_not_wait_for_a_trial(tmp_path, start, number):
+    driver = start(script(tmp_path, Toy(seconds=3600, log=tmp_path), workers=1))
+    wait_for(lambda: noted(tmp_path, "trial"))
+    children = driver.children(recursive=True)
+    os.killpg(driver.pid, number)  # As a terminal or a batch system does: to the workers too.
+    _, messages = driver.communicate(timeout=60)
+    assert driver.returncode == 130
+    assert messages.endswith("To resume, run the same command again.\n")
+    assert "Traceback" not in messages
+    wait_for(lambda: gone(children))
+    assert not (tmp_path / "toy.h5.parts").exists()
+
+
+def test_a_terminal_gets_a_bar(tmp_path, start):
+    ours, theirs = pty.openpty()
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "120"}
+    toy = Toy(trials=10**6, seconds=0.01)
+    start(script(tmp_path, toy, workers=1), stderr=theirs, env=environment)
+    screen = b""
+    while b"ETA" not in screen:
+        assert len(screen) < 200_000
+        assert select.select([ours], [], [], 120)[0]
+        screen += os.read(ours, 4096)
+    assert "━" in screen.decode(errors="replace")
+    assert b"above threshold" in screen
+
+
+def test_a_full_disk_stops_the_run_and_keeps_what_was_saved(tmp_path, start, client):
+    toy, path = Toy(trials=3000, seconds=0.002), tmp_path / "toy.h5"
+    driver = start(script(tmp_path, toy, workers=1))
+    before = wait_for(lambda: saved(path))
+    driver.rlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+    _, messages = driver.communicate(timeout=120)
+    assert "free some space and run the same command" in messages.splitlines()[-1]
+    assert before <= saved(path) < toy.trials
+    execute(replace(toy, seconds=0), path, client=client)
+    assert_same(path, rows_of(toy))
+
+
+def test_a_scheduler_that_is_absent_or_has_no_workers_is_explained(tmp_path):
+    with socket.socket() as placeholder:
+        placeholder.bind(("127.0.0.1", 0))
+        port = placeholder.getsockname()[1]
+        profile = Scheduler(address=f"127.0.0.1:{port}", connect_timeout=0.5)
+        with pytest.raises(RunError, match="no Dask scheduler answers"):
+            execute(Toy(), tmp_path / "toy.h5", profile=profile)
+    with own_cluster("127.0.0.1", 0, None, None, n_workers=0) as empty:
+        profile = Scheduler(address=empty.scheduler.address, connect_timeout=2)
+        with pytest.raises(RunError, match="no worker was connected for 2 s"):
+            execute(Toy(), tmp_path / "toy.h5", profile=profile)
+
+
+def test_a_scheduler_that_goes_away_stops_the_run(tmp_path, start):
+    with own_cluster("127.0.0.1", 0, None, None, n_workers=1, threads_per_worker=1) as other:
+        profile = f"Scheduler(address={other.scheduler.address!r})"
+        driver = start(script(tmp_path, Toy(trials=10**6, seconds=0.01), profile=profile))
+        before = wait_for(lambda: saved(tmp_path / "toy.h5"))
+    _, messages = driver.communicate(timeout=120)
+    assert "the Dask scheduler went away" in messages.splitlines()[-1]
+    assert saved(tmp_path / "toy.h5") >= before

@@ -1,0 +1,157 @@
+"""Campaigns on a real Slurm. `.ci/one-node-slurm` starts one on loopback."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+
+import psutil
+import pytest
+from distributed import Client
+
+from mcfollowup.campaign.store import read
+from mcfollowup.errors import RunError
+from mcfollowup.execution.driver import execute
+from mcfollowup.execution.profiles import Batch
+from mcfollowup.execution.queues import Queue
+from tests.execution.toy import (
+    CHEAP_JOB,
+    ROOT,
+    Toy,
+    assert_same,
+    noted,
+    rows_of,
+    saved,
+    script,
+    wait_for,
+)
+
+
+def slurm_answers():
+    """Only a Slurm named by SLURM_CONF counts, so that a login node's queue is left alone."""
+    try:
+        return (
+            "SLURM_CONF" in os.environ
+            and not subprocess.run(["sinfo"], capture_output=True, timeout=20).returncode
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        return False
+
+
+pytestmark = pytest.mark.skipif(
+    not slurm_answers(), reason="no Slurm answers at SLURM_CONF; .ci/one-node-slurm starts one"
+)
+PROFILE = {"kind": "slurm", "host": "127.0.0.1", "jobs": 2, "memory": "1 GB", "queue": "main"}
+TOY_PROFILE = PROFILE | {"prologue": [f"export PYTHONPATH={ROOT}"]}
+TRIALS = 3000
+
+
+def squeue(output, role, states="PD,R,CG"):
+    name = Queue.of("slurm", output).name(role)
+    command = ["squeue", "-h", "-n", name, "-t", states, "-o", "%i"]
+    return subprocess.check_output(command, text=True).split()
+
+
+@pytest.fixture(autouse=True)
+def empty_queue(tmp_path):
+    """Every test leaves the queue empty, and no credentials."""
+    yield
+    outputs = [folder.with_suffix("") for folder in tmp_path.rglob("*.jobs")]
+    left = [job for path in outputs for role in ("driver", "worker") for job in squeue(path, role)]
+    if left:
+        subprocess.run(["scancel", *left])
+    assert not left
+    assert not list(tmp_path.rglob("*.pem"))
+
+
+def cancel_a_worker_job(output):
+    """Once there are rows, cancel a running job, and see another take its place."""
+    wait_for(lambda: saved(output))
+    before = squeue(output, "worker")
+    subprocess.run(["scancel", squeue(output, "worker", "R")[0]], check=True)
+    wait_for(lambda: set(squeue(output, "worker")) - set(before))
+
+
+def test_run_and_submit_survive_a_cancelled_job_and_match_a_local_run(tmp_path, start, command):
+    # One job at a time, so that the campaign cannot end unless a cancelled one is replaced.
+    profile = PROFILE | {"jobs": 1}
+    (tmp_path / "cluster.yaml").write_text(json.dumps({"slurm": profile}))
+    job = [*CHEAP_JOB, "--trials", TRIALS]
+    command("run", *job, "-o", "local.h5")
+
+    driver = start("-m", "mcfollowup", "run", *job, "--profile", "slurm", "-o", "run.h5")
+    cancel_a_worker_job(tmp_path / "run.h5")
+    _, messages = driver.communicate(timeout=300)
+    assert driver.returncode == 0, messages
+    assert not squeue(tmp_path / "run.h5", "worker")
+    assert_same(tmp_path / "run.h5", tmp_path / "local.h5")
+
+    output = tmp_path / "a $(b) 'c' %j" / "submit.h5"
+    submit = ["submit", *job, "--profile", "slurm", "-o", output]
+    assert "Submitted batch job" in command(*submit)[0]
+    assert "driver" in command(*submit, status=2)[1]
+    cancel_a_worker_job(output)
+    wait_for(lambda: not squeue(output, "driver"), 300)
+    assert f"finished, {TRIALS} of {TRIALS} done" in command("status", output)[0]
+    assert_same(output, tmp_path / "local.h5")
+
+
+def test_status_and_cancel_of_a_submitted_campaign(tmp_path, command):
+    (tmp_path / "cluster.yaml").write_text(json.dumps({"slurm": PROFILE | {"jobs": 1}}))
+    command("submit", *CHEAP_JOB, "--trials", 10**7, "--profile", "slurm")
+    before = wait_for(lambda: saved(tmp_path / "paper.h5"))
+    report, _ = command("status")
+    for words in (
+        "in progress",
+        "Driver jobs: 1 running",
+        "Worker jobs: 1 running",
+        "95% interval",
+    ):
+        assert words in report
+    assert "To resume" in command("cancel", CHEAP_JOB[0])[0]
+    assert saved(tmp_path / "paper.h5") >= before
+    assert "paper.h5: stopped" in command("status", "paper.h5")[0]
+
+
+def test_a_job_of_several_workers_retires_is_replaced_and_dies_with_an_interrupt(tmp_path, start):
+    profile = TOY_PROFILE | {"jobs": 1, "cores": 2, "walltime": "6 s"}
+    toy, output = Toy(trials=10**6, seconds=0.05, log=tmp_path), tmp_path / "toy.h5"
+    driver = start(script(tmp_path, toy, profile=f"Batch(**{profile})"))
+    wait_for(lambda: len(noted(tmp_path, "trial")) > 2)
+
+    # Only the scheduler's own port could face the network, and it wants a certificate.
+    ports = [s.laddr.port for s in driver.net_connections() if s.status == psutil.CONN_LISTEN]
+    port = int(
+        re.search(r"tls://127.0.0.1:(\d+)", (tmp_path / "toy.h5.jobs/worker.sh").read_text())[1]
+    )
+    assert port in ports
+    with pytest.raises(OSError, match="Timed out"):
+        Client(f"tcp://127.0.0.1:{port}", timeout=1)
+
+    driver.send_signal(signal.SIGINT)
+    driver.communicate(timeout=60)
+    assert driver.returncode == 130
+    assert_same(output, rows_of(toy, [(0, trial) for trial in read(output).table["trial"]]))
+
+
+def test_the_workers_of_a_killed_driver_leave(tmp_path, start, command):
+    profile = f"Batch(**{TOY_PROFILE | {'jobs': 1}})"
+    driver = start(script(tmp_path, Toy(trials=10**6, seconds=0.05), profile=profile))
+    wait_for(lambda: saved(tmp_path / "toy.h5"))
+    driver.kill()
+    wait_for(lambda: not squeue(tmp_path / "toy.h5", "worker"))
+    assert "nothing is running" in command("cancel", "toy.h5")[0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"python": "/no/such/python"}, "jobs ended before any.*No such file.*Likely causes"),
+        ({"directives": ["--begin=now+1hour"], "connect_timeout": 3}, "within 3 s.*queue is busy"),
+        ({"queue": "absent"}, "sbatch failed: .*invalid partition"),
+    ],
+)
+def test_workers_that_cannot_come_are_explained(tmp_path, settings, message):
+    with pytest.raises(RunError, match=f"(?s){message}"):
+        execute(Toy(seconds=1), tmp_path / "toy.h5", profile=Batch(**PROFILE | settings))
