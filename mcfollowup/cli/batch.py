@@ -64,8 +64,7 @@ def submit(
     print(f"Follow it with: mcfollowup status {shlex.quote(str(output))}")
 
 
-def status(file: _RESUME = "To resume, repeat the `run` or `submit` command."
-Target = None, output: options.Output = None) -> None:
+def status(file: Target = None, output: options.Output = None) -> None:
     """Show a campaign's driver, its jobs, its progress and the running estimate."""
     from mcfollowup.analysis.results import load
     from mcfollowup.execution.queues import Queue
@@ -85,8 +84,7 @@ Target = None, output: options.Output = None) -> None:
     print(f"\n{results}")
 
 
-def cancel(file: _RESUME = "To resume, repeat the `run` or `submit` command."
-Target = None, output: options.Output = None) -> None:
+def cancel(file: Target = None, output: options.Output = None) -> None:
     """Stop a campaign's driver and remove its worker jobs. Finished trials are kept."""
     from mcfollowup.campaign.store.files import beside
     from mcfollowup.execution import submission

@@ -147,7 +147,10 @@ class Fleet:
             surplus = []
         self._queue.cancel(surplus + [job for job, state in jobs.items() if state == "held"])
         self._queued = before = len(live) - len(surplus)
-        while self._queued < self._wanted and not self._stop.is_set() and self._submit():
+        # Counting connected workers too keeps a listing that lags from flooding the queue.
+        for _ in range(self._wanted - max(before, math.ceil(self._workers / self._profile.cores))):
+            if self._stop.is_set() or not self._submit():
+                break
             self._queued += 1
         return self._queued > before
 

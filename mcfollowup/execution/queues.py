@@ -172,7 +172,7 @@ class Queue:
             )
         except (OSError, subprocess.TimeoutExpired) as error:
             raise RunError(f"{command[0]} failed: {error}") from None
-        if done.returncode:
-            answer = (done.stderr or done.stdout).decode(errors="replace").strip()
+        answer = (done.stderr or done.stdout).decode(errors="replace").strip()
+        if done.returncode and not answer.startswith("No unfinished job"):  # LSF's empty list.
             raise RunError(f"{command[0]} failed: {answer}")
         return done.stdout.decode(errors="replace")
