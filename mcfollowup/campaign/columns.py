@@ -96,6 +96,7 @@ def follow_up_columns(detectors: tuple[str, ...]) -> tuple[Column, ...]:
         Column("candidate_mean_two_f", "1", "mean 2F that the candidate file gives"),
         *_doppler("refined_", "loudest StackSlide template"),
         *_PLAN,
+        *(Column(f"mean_two_f_{d}", "1", f"StackSlide mean 2F of {d} alone") for d in detectors),
         Column("two_f", "1", "loudest coherent 2F"),
         Column("two_f_low", "1", "low end of the central 95% range of a signal's 2F"),
         Column("two_f_high", "1", "high end of the central 95% range of a signal's 2F"),

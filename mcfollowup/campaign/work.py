@@ -1,17 +1,15 @@
 """What the driver and the store know of a campaign or a follow-up of real candidates."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 from numpy.typing import NDArray
 
 from mcfollowup.campaign.columns import Column
+from mcfollowup.search.spread import Spread
 
 Row = dict[str, Any]
-
-Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
-"""A `map` that may share the parts of one large search among workers. It keeps their order."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,168 @@
+"""One point of a job, resolved into the objects that plans, trials and follow-ups work with."""
+
+import json
+import math
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcfollowup.arrays import Array
+from mcfollowup.campaign.archive import Archive
+from mcfollowup.campaign.inputs import Inputs
+from mcfollowup.campaign.job import Job, Position
+from mcfollowup.campaign.observing import Stages, build_stages, has_noise_floor
+from mcfollowup.errors import InputError
+from mcfollowup.planning.planner import Plan, Planner
+from mcfollowup.planning.strategy import Strategy
+from mcfollowup.planning.validity import sft_length_problem
+from mcfollowup.signals.population import Population
+from mcfollowup.signals.source import Doppler
+
+# Keys that a calibration does not depend on, or that it sets.
+_NOT_SETUP = {"seed", "sweep", "sweep (input files)", "observation.ref_time"} | {
+    f"followup.{key}"
+    for key in ("calibration", "two_f_threshold", "snr2_required", "c0", "max_cost", "max_templates")
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A job without a sweep, and the contents of its files. For `shared_band`, see `Archive`."""
+
+    job: Job
+    inputs: Inputs
+    stages: Stages
+    shared_band: tuple[float, float] | None = None
+
+    @classmethod
+    def of(cls, job: Job, inputs: Inputs | None = None) -> "Setup":
+        inputs = inputs or Inputs()
+        return cls(job, inputs, build_stages(job, inputs))
+
+    @property
+    def ref_time(self) -> float:
+        given = self.job.observation.ref_time
+        return self.stages.search.middle if given is None else given
+
+    @cached_property
+    def identity(self) -> dict[str, str]:
+        """What a calibration holds for."""
+        return {k: v for k, v in self.inputs.identify(self.job).items() if k not in _NOT_SETUP}
+
+    @cached_property
+    def calibration(self) -> dict[str, Any] | None:
+        """The job's calibration, which must have been made for this set-up."""
+        if (path := self.job.followup.calibration) is None:
+            return None
+        found = json.loads(self.inputs.read(self.job, "followup.calibration", path).tobytes())
+        for key in sorted(found["setup"].keys() | self.identity.keys()):
+            theirs, ours = (side.get(key, "the default") for side in (found["setup"], self.identity))
+            if theirs != ours:
+                raise self.job.error(
+                    "followup.calibration",
+                    f"{path} was made for another set-up: its {key} is {theirs}, and this job's is "
+                    f"{ours}; run `mcfollowup calibrate` on this job",
+                )
+        return found
+
+    @cached_property
+    def strategy(self) -> Strategy:
+        values = {f.name: getattr(self.job.followup, f.name) for f in fields(Strategy)}
+        if self.calibration:
+            values |= {key: self.calibration[key] for key in ("two_f_threshold", "snr2_required")}
+        return Strategy(**values)
+
+    def strategy_for(self, frequency: float, mean_two_f: float) -> tuple[Strategy, str]:
+        """The strategy for one candidate, and a sentence if the calibration does not reach it."""
+        for key, value in (("mean_two_f", mean_two_f), ("frequency", frequency)):
+            low, high = self.calibration[key] if self.calibration else (-math.inf, math.inf)
+            if not low <= value <= high:
+                return replace(self.strategy, two_f_threshold=None, snr2_required=None), (
+                    f"the calibration holds for {key} from {low:.4g} to {high:.4g}, so plain "
+                    f"Method 1 is used at {value:.4g}"
+                )
+        return self.strategy, ""
+
+    @cached_property
+    def archive(self) -> Archive | None:
+        files = self.inputs.sfts(self.job)
+        if files is None:
+            return None
+        return Archive(files, estimate=not has_noise_floor(self.job), shared=self.shared_band)
+
+    @cached_property
+    def population(self) -> Population:
+        job, keys = self.job, self.job.population
+        sources = self.inputs.read(job, "population.sources", keys.sources) if keys.sources else None
+        if sources is None and keys.frequency is None:
+            raise job.error("population.frequency", "give it, or a list in population.sources")
+        if keys.strength is None and (sources is None or np.isnan(sources["h0"]).any()):
+            raise job.error("population", "give the strength as one of mean_two_f, h0 and depth")
+        sky = (keys.sky.alpha, keys.sky.delta) if isinstance(keys.sky, Position) else keys.sky
+        return Population(
+            ref_time=self.ref_time,
+            frequency=keys.frequency or (0, 0),
+            min_spindown_age=keys.min_spindown_age or math.inf,
+            spindowns=max(job.followup.spindowns, 1) if keys.spindowns is None else keys.spindowns,
+            f1dot=keys.f1dot,
+            sky=sky,
+            strength=keys.strength,
+            level=getattr(keys, keys.strength) if keys.strength else (0, 0),
+            sources=sources,
+        )
+
+    def check_population(self) -> None:
+        """Refuse, before any trial runs, sources that these data cannot serve."""
+        for doppler in self.population.extremes():
+            try:
+                self.check(doppler)
+            except InputError as error:
+                raise self.job.error("population", str(error)) from None
+
+    def check(self, doppler: Doppler) -> None:
+        """Raise an `InputError` if these data cannot serve this wave."""
+        for observation in (self.stages.search, self.stages.zoom):
+            ends = observation.start, observation.start + observation.span
+            if not all(1 <= doppler.at(time).frequency <= 1.1e4 for time in ends):
+                raise InputError(
+                    f"{doppler.frequency:g} Hz with {doppler.f1dot:g} Hz/s leaves the range of 1 Hz "
+                    "to 10 kHz during the observation; check the spin-down and the reference time"
+                )
+            observation.sqrt_sx(doppler.frequency)
+            if problem := sft_length_problem(observation, doppler):
+                raise InputError(problem)
+        if self.archive:
+            self.archive.check(self.stages, doppler)
+
+    def too_many_templates(self, plan: Plan) -> str:
+        """Why the plan's grid will not be searched, if it is beyond the job's limit."""
+        limit = self.job.followup.max_templates
+        if plan.grid.count <= limit:
+            return ""
+        return (
+            f"{plan.grid.count:.3g} templates exceed followup.max_templates ({limit:.3g}); "
+            "raise it, or followup.mismatch"
+        )
+
+    def planner(
+        self,
+        candidate: Doppler,
+        mean_two_f: float,
+        *,
+        stages: Stages | None = None,
+        strategy: Strategy | None = None,
+        rng: np.random.Generator | None = None,
+    ) -> Planner:
+        """A planner for one candidate. With `rng`, the job's random lattice offset is drawn."""
+        stages = stages or self.stages
+        offset: Array | None = rng.random(6) if rng and self.job.followup.random_offset else None
+        return Planner(
+            candidate=candidate,
+            mean_two_f=mean_two_f,
+            found_in=stages.search,
+            data=stages.zoom,
+            strategy=strategy or self.strategy,
+            offset=offset,
+        )

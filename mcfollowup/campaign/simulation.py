@@ -1,0 +1,136 @@
+"""A Monte Carlo campaign: every trial at every point of a job."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcfollowup.campaign.columns import TRIAL_COLUMNS
+from mcfollowup.campaign.inputs import Inputs
+from mcfollowup.campaign.job import Job
+from mcfollowup.campaign.job_file import build_job, job_at, sweep_points
+from mcfollowup.campaign.observing import build_stages, describe, stage_arrays
+from mcfollowup.campaign.setup import Setup
+from mcfollowup.campaign.work import Header, Point, Row
+from mcfollowup.formats.yaml_file import dump_yaml, parse_yaml
+from mcfollowup.planning.planner import Plan, Planner
+from mcfollowup.planning.timing import row_estimate
+from mcfollowup.planning.validity import cautions
+from mcfollowup.search.spread import Spread
+from mcfollowup.signals.track import expected_mean_two_f
+
+_KEPT = 4  # set-ups that a worker keeps, each with its geometry
+_SAMPLED = 5  # sources planned for, to estimate a trial's cost and check the plan's assumptions
+
+
+@dataclass(eq=False)
+class Campaign:
+    """The `Work` of a job. It carries the contents of the job's files, so workers need none."""
+
+    job: Job
+    inputs: Inputs
+    points: list[dict[str, Any]]
+    notes: Mapping[str, Any] = field(default_factory=dict)
+    _header: Header | None = None
+    _setups: dict[int, Setup] = field(default_factory=dict)
+
+    @classmethod
+    def from_job(cls, job: Job, *, notes: Mapping[str, Any] | None = None) -> "Campaign":
+        """Read the job's files and check every point, so that bad input fails before any trial."""
+        campaign = cls(job, Inputs(), sweep_points(job), notes or {})
+        campaign.header()
+        return campaign
+
+    @classmethod
+    def from_header(cls, header: Header, folder: Path) -> "Campaign":
+        """The campaign that wrote a results file. Only real SFT files are sought, from `folder`."""
+        job = build_job(parse_yaml(header.job, "the stored job"), {}, "the stored job", folder)
+        return cls(job, Inputs.restore(header), sweep_points(job))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_header": None, "_setups": {}}
+
+    def setup(self, point: int) -> Setup:
+        if (setup := self._setups.get(point)) is None:
+            job = job_at(self.job, self.points[point])
+            alike = [s for s in self._setups.values() if _data_keys(s.job) == _data_keys(job)]
+            stages = alike[0].stages if alike else build_stages(job, self.inputs)
+            setup = Setup(job, self.inputs, stages, job.population.frequency)
+            self._setups = dict(list(self._setups.items())[1 - _KEPT :]) | {point: setup}
+        return setup
+
+    def run(self, point: int, trial: int, spread: Spread = map) -> Row:
+        from mcfollowup.campaign.trial import run_trial  # Numba, which the driver can do without
+
+        return run_trial(self.setup(point), point, trial, spread).row
+
+    def header(self) -> Header:
+        if self._header is None:
+            self._header = self._describe()
+        return self._header
+
+    def estimate(self, point: int) -> tuple[float, int]:
+        setup = self.setup(point)
+        plans = [plan for _, plan in self._sample_plans(setup) if not setup.too_many_templates(plan)]
+        searched = [plan for plan in plans if plan.limit is None]
+        refine = bool(setup.job.followup.refine)
+        return row_estimate(setup.stages.search, searched, 2 / _SAMPLED, refine=refine)
+
+    def _sample_plans(self, setup: Setup) -> list[tuple[Planner, Plan]]:
+        """Planners and plans for a few sources at their expected strength."""
+        rng, planners = np.random.default_rng(0), []
+        for trial in range(_SAMPLED):
+            source = setup.population.draw(rng, trial)
+            stages = setup.stages
+            if setup.archive and setup.population.strength != "mean_two_f":
+                stages = setup.archive.around(stages, source.doppler)[1]
+            source = setup.population.scale(source, stages.search, rng)
+            if (mean_two_f := expected_mean_two_f(stages.search, source)) > 4:
+                planners.append(setup.planner(source.doppler, mean_two_f, stages=stages))
+        return [(planner, planner.plan()) for planner in planners]
+
+    def _describe(self) -> Header:
+        points, warnings, arrays = [], [], {}
+        stored: dict[str, int] = {}
+        which = []
+        for index, parameters in enumerate(self.points):
+            setup = self.setup(index)
+            setup.check_population()
+            strategy = setup.strategy
+            points.append(Point(parameters=parameters, p_det=strategy.p_det, p_fa=strategy.planned_p_fa))
+            if (key := _data_keys(setup.job)) not in stored:
+                stored[key] = len(stored)
+                arrays |= stage_arrays(setup.job, setup.stages, stored[key])
+                warnings += describe(setup.stages)
+            which.append(stored[key])
+            where = f"point {index}: " if len(self.points) > 1 else ""
+            warnings += [where + sentence for sentence in self._cautions(setup)]
+        identity = self.inputs.identify(self.job)
+        inputs, names = self.inputs.stored()
+        notes = {"warnings": list(dict.fromkeys(warnings)), "inputs": names, "observations": which}
+        return Header(
+            kind="campaign",
+            name=self.job.name,
+            job=dump_yaml(self.job.to_data()),
+            identity=identity,
+            points=points,
+            trials=self.job.trials,
+            columns=TRIAL_COLUMNS,
+            half_width=self.job.stop.half_width if self.job.stop else None,
+            arrays=arrays | inputs,
+            notes=notes | dict(self.notes),
+        )
+
+    def _cautions(self, setup: Setup) -> list[str]:
+        """The cautions that hold for most of the sampled sources."""
+        age = setup.job.population.min_spindown_age
+        found = [cautions(*pair, spindown_age=age) for pair in self._sample_plans(setup)]
+        found.sort(key=len)
+        return found[len(found) // 2] if found else []
+
+
+def _data_keys(job: Job) -> str:
+    """Equal for points that share their `Stages`."""
+    return repr((job.observation, job.followup.detectors, job.followup.start, job.followup.span))

@@ -1,0 +1,130 @@
+"""Barycentring: the detectors' motion about the solar-system barycentre, from ERFA."""
+
+import warnings
+from dataclasses import dataclass, fields
+from functools import lru_cache
+
+import erfa
+import numpy as np
+
+from mcfollowup.arrays import Array
+from mcfollowup.observation.detectors import DETECTORS
+
+EARTH_ROTATION = 7.292115e-5  # rad/s
+SHAPIRO = 9.850982e-6  # 2 G M_sun / c^3, s
+SOLAR_LIMB = 1.08e-5  # 1 - cos(the Sun's angular radius); the delay is held at this value inside
+TENSOR_ORDER = ((0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2))  # xx yy zz xy xz yz
+
+_GPS_EPOCH = 2444244.5  # Julian date
+_TAI_MINUS_GPS = 19.0
+_STEP = 43200.0  # cubic interpolation between nodes this far apart errs by about 10 ns
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """The state of a detector at each of n times, in the equatorial (ICRS) frame.
+
+    Attributes
+    ----------
+    time
+        (n,) GPS seconds.
+    einstein, einstein_rate
+        (n,) Einstein delay in seconds, and its rate.
+    position, velocity, acceleration
+        (3, n) about the barycentre, in light-seconds and their rates.
+    sun
+        (4, n) the vector from the Sun to the Earth in astronomical units, and its length.
+    tensor
+        (6, n) the response tensor, in `TENSOR_ORDER`.
+    """
+
+    time: Array
+    einstein: Array
+    einstein_rate: Array
+    position: Array
+    velocity: Array
+    acceleration: Array
+    sun: Array
+    tensor: Array
+
+    def take(self, which: slice | Array) -> "Geometry":
+        """The geometry at some of the times."""
+        return Geometry(*(getattr(self, f.name)[..., which] for f in fields(self)))
+
+    def delay(self, direction: Array) -> Array:
+        """Roemer, Einstein and Shapiro delays: barycentric minus detector time, (n,)."""
+        closeness = np.maximum(np.append(direction, 1.0) @ self.sun, SOLAR_LIMB)
+        return direction @ self.position + self.einstein + SHAPIRO * np.log(closeness)
+
+    def rate(self, direction: Array) -> Array:
+        """The Doppler factor: barycentric seconds per detector second, (n,)."""
+        return direction @ self.velocity + self.einstein_rate + 1
+
+
+def locate(time: Array, detector: Array) -> Geometry:
+    """Compute the geometry at GPS `time` (n,) of the detectors with indices `detector` (n,)."""
+    cell = np.floor(time / _STEP)
+    nodes = np.unique(np.concatenate([cell, cell + 1]))
+    left, u = np.searchsorted(nodes, cell), time / _STEP - cell
+    days = _terrestrial_days(nodes * _STEP)
+
+    def linear(values: Array) -> Array:
+        return values[..., left] * (1 - u) + values[..., left + 1] * u
+
+    from_sun, earth = erfa.epv00(_GPS_EPOCH, days)
+    orbit = _hermite(earth["p"].T * erfa.AULT, earth["v"].T * erfa.AULT / erfa.DAYSEC, left, u)
+    sun = _hermite(from_sun["p"].T, from_sun["v"].T / erfa.DAYSEC, left, u)[0]
+    einstein = erfa.dtdb(_GPS_EPOCH, days, 0, 0, 0, 0)
+
+    # Earth-fixed to celestial axes. UT1 is taken as UTC and polar motion as zero (under 2 us).
+    precession = np.moveaxis(linear(np.moveaxis(erfa.c2i00b(_GPS_EPOCH, days), 0, -1)), -1, 0)
+    rotation = erfa.rz(_rotation_angle(time), precession)
+    sites = DETECTORS.values()
+    site = np.einsum("nji,nj->in", rotation, np.array([d.position for d in sites])[detector])
+    tensor = rotation.mT @ np.array([d.tensor for d in sites])[detector] @ rotation
+    spin = EARTH_ROTATION * precession[:, 2].T
+    site_velocity = np.cross(spin, site, axis=0)
+
+    return Geometry(
+        time=time,
+        einstein=linear(einstein),
+        einstein_rate=np.diff(einstein)[left] / _STEP,
+        position=np.ascontiguousarray(orbit[0] + site),
+        velocity=np.ascontiguousarray(orbit[1] + site_velocity),
+        acceleration=np.ascontiguousarray(orbit[2] + np.cross(spin, site_velocity, axis=0)),
+        sun=np.ascontiguousarray(np.vstack([sun, np.linalg.norm(sun, axis=0)])),
+        tensor=np.ascontiguousarray(tensor[:, *TENSOR_ORDER].T),
+    )
+
+
+@lru_cache(maxsize=256)
+def orbit_derivatives(time: float) -> Array:
+    """The Earth's barycentric position in light-seconds and its first four derivatives, (5, 3)."""
+    steps = np.arange(-2.0, 3.0)
+    earth = erfa.epv00(_GPS_EPOCH, _terrestrial_days(time) + steps)[1]
+    taylor = np.linalg.solve(np.vander(steps, increasing=True), earth["v"])
+    per_day = np.vstack([earth["p"][2], taylor[:4] * np.array([[1], [1], [2], [6]])])
+    return per_day * erfa.AULT / erfa.DAYSEC ** np.arange(5)[:, None]
+
+
+def _terrestrial_days(gps: Array | float) -> Array | float:
+    return (gps + _TAI_MINUS_GPS + erfa.TTMTAI) / erfa.DAYSEC
+
+
+def _rotation_angle(gps: Array) -> Array:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", erfa.ErfaWarning)  # future leap seconds are unknown
+        utc = erfa.taiutc(_GPS_EPOCH, (gps + _TAI_MINUS_GPS) / erfa.DAYSEC)
+    return erfa.era00(*utc)
+
+
+def _hermite(values: Array, rates: Array, left: Array, u: Array) -> tuple[Array, Array, Array]:
+    """Value, rate and acceleration of the cubic through two nodes, a fraction `u` between them."""
+    p, v0, v1 = values[:, left], rates[:, left], rates[:, left + 1]
+    slope = (values[:, left + 1] - p) / _STEP
+    b, c = 3 * slope - 2 * v0 - v1, v0 + v1 - 2 * slope
+    return (
+        p + _STEP * u * (v0 + u * (b + u * c)),
+        v0 + u * (2 * b + 3 * u * c),
+        (2 * b + 6 * u * c) / _STEP,
+    )

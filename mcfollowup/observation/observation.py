@@ -1,0 +1,169 @@
+"""An observation: which SFTs exist, how noisy each is, and how they fall into segments."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mcfollowup.arrays import Array
+from mcfollowup.errors import InputError
+from mcfollowup.observation.detectors import NAMES
+from mcfollowup.observation.geometry import Geometry, locate
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Observation:
+    """The n SFTs of all detectors, in time order. Build one with `observe`.
+
+    An SFT belongs to the segment or window that holds its midpoint.
+
+    Attributes
+    ----------
+    detector
+        (n,) indices into `detectors.NAMES`.
+    segments
+        (N, 2) GPS start and end of the StackSlide segments. Some may be empty.
+    floor
+        (n,) each SFT's noise floor, sqrt(Sx); a factor on its detector's curve where there is one.
+    curves
+        (m, 2) frequency and amplitude spectral density, by detector name.
+    geometry
+        At the SFTs' midpoints.
+    """
+
+    detector: Array
+    sft_duration: float
+    segments: Array
+    floor: Array
+    curves: Mapping[str, Array]
+    geometry: Geometry
+
+    def __len__(self) -> int:
+        return len(self.detector)
+
+    @cached_property
+    def starts(self) -> Array:
+        """(n,) GPS start times of the SFTs."""
+        return self.geometry.time - self.sft_duration / 2
+
+    @cached_property
+    def detectors(self) -> tuple[str, ...]:
+        """The detectors that have data."""
+        return tuple(NAMES[i] for i in np.unique(self.detector))
+
+    @cached_property
+    def start(self) -> float:
+        """GPS start of the first segment that holds data."""
+        return float(self.segments[self.filled][0, 0])
+
+    @cached_property
+    def span(self) -> float:
+        """From `start` to the end of the last segment that holds data."""
+        return float(self.segments[self.filled][-1, 1]) - self.start
+
+    @property
+    def middle(self) -> float:
+        return self.start + self.span / 2
+
+    @cached_property
+    def _bounds(self) -> Array:
+        return np.searchsorted(self.geometry.time, self.segments)
+
+    @cached_property
+    def filled(self) -> Array:
+        """(N,) which segments hold data."""
+        return self._bounds[:, 1] > self._bounds[:, 0]
+
+    @cached_property
+    def edges(self) -> Array:
+        """Index of the first SFT of each segment that holds data, and then n."""
+        return np.append(self._bounds[self.filled, 0], len(self))
+
+    @property
+    def segment_count(self) -> int:
+        """The number of segments that hold data."""
+        return len(self.edges) - 1
+
+    def segment_sums(self, values: Array) -> Array:
+        """Sum (..., n) values over each segment that holds data."""
+        return np.add.reduceat(values, self.edges[:-1], axis=-1)
+
+    def sqrt_sx(self, frequency: float) -> Array:
+        """(n,) each SFT's noise floor at this frequency."""
+        if not self.curves:
+            return self.floor
+        level = np.ones(len(NAMES))
+        for name, curve in self.curves.items():
+            low, high = curve[0, 0], curve[-1, 0]
+            if not low <= frequency <= high:
+                raise InputError(
+                    f"{frequency:g} Hz lies outside the noise curve of {name} ({low:g} to "
+                    f"{high:g} Hz); choose a frequency inside it, or give a wider curve"
+                )
+            level[NAMES.index(name)] = np.interp(frequency, curve[:, 0], curve[:, 1])
+        return self.floor * level[self.detector]
+
+    def amplitude_weights(self, frequency: float) -> Array:
+        """(n,) square roots of the noise weights 1/Sx, scaled so that the largest is 1."""
+        floor = self.sqrt_sx(frequency)
+        return floor.min() / floor
+
+    def window(self, start: float, duration: float) -> "Observation":
+        """The data of one stretch of time, as one coherent segment."""
+        segments = np.array([[start, start + duration]])
+        return self._take(slice(*np.searchsorted(self.geometry.time, segments[0])), segments)
+
+    def only(self, detectors: Iterable[str]) -> "Observation":
+        """The data of some of the detectors."""
+        wanted = np.isin(self.detector, [NAMES.index(name) for name in detectors])
+        return self._take(np.flatnonzero(wanted), self.segments)
+
+    def _take(self, which: slice | Array, segments: Array) -> "Observation":
+        return replace(
+            self,
+            detector=self.detector[which],
+            segments=segments,
+            floor=self.floor[which],
+            geometry=self.geometry.take(which),
+        )
+
+
+def observe(
+    starts: Mapping[str, Array],
+    *,
+    sft_duration: float,
+    segments: Array,
+    sqrt_sx: Mapping[str, float | Array],
+    curves: Mapping[str, Array] | None = None,
+) -> Observation:
+    """Build an observation from each detector's SFT start times and noise floors.
+
+    `sqrt_sx` holds one value for a detector, or one for each of its SFTs. `segments` (N, 2) are in
+    order and do not overlap. SFTs outside every segment are left out.
+
+    >>> from mcfollowup.observation.times import fill, tile
+    >>> segments = tile(1238166018, 90000, 4)
+    >>> times = fill(segments, 1800)
+    >>> floors = {"H1": 1e-23, "L1": 2e-23}
+    >>> len(observe({"H1": times, "L1": times}, sft_duration=1800, segments=segments, sqrt_sx=floors))
+    400
+    """
+    time = np.concatenate(list(starts.values())) + sft_duration / 2
+    detector = np.concatenate([np.full(len(t), NAMES.index(d)) for d, t in starts.items()])
+    floor = np.concatenate([np.broadcast_to(sqrt_sx[d], len(t)) for d, t in starts.items()])
+    order = np.lexsort((detector, time))
+    order = order[np.searchsorted(segments.ravel(), time[order], side="right") % 2 == 1]
+    if not len(order):
+        raise InputError(
+            f"no SFT lies between GPS {segments[0, 0]:.0f} and {segments[-1, 1]:.0f}; "
+            "check the start and the segments against the times of the data"
+        )
+    return Observation(
+        detector=detector[order],
+        sft_duration=float(sft_duration),
+        segments=segments,
+        floor=floor[order].astype(float),
+        curves=dict(curves or {}),
+        geometry=locate(time[order], detector[order]),
+    )

@@ -1,0 +1,55 @@
+"""How long our own search takes on this machine."""
+
+import time
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mcfollowup.observation.observation import Observation
+from mcfollowup.planning.planner import Plan
+from mcfollowup.space.grid import Grid
+
+# The search's steps, in the time of one float32 multiply-add within a matrix product.
+_PER_SEARCH = 4e7
+_PER_SFT = 2e4
+_PER_ROW_AND_SFT = 250
+_PER_TEMPLATE_AND_SEGMENT = 800
+_MEASURE_PER_SFT = 1e4
+_REFINEMENT_ROWS = 600
+_LANES = 64
+_BASE_BYTES = 400_000_000
+_BYTES_PER_SFT = 2000
+
+
+@cache
+def multiply_add_seconds() -> float:
+    """Measure one core's float32 matrix product, in seconds a multiply-add. Takes a few ms."""
+    matrix, best = np.ones((256, 256), np.float32), np.inf
+    with threadpool_limits(1):
+        for _ in range(8):
+            begin = time.perf_counter()
+            matrix @ matrix
+            best = min(best, time.perf_counter() - begin)
+    return best / 256**3
+
+
+def search_seconds(observation: Observation, grid: Grid) -> float:
+    """Predict one core's time for one data set, to a factor of about two, without searching."""
+    rows = max(grid.count / grid.row_length, _LANES)
+    work = _PER_SEARCH + len(observation) * (_PER_SFT + rows * _PER_ROW_AND_SFT)
+    work += grid.count * _PER_TEMPLATE_AND_SEGMENT * observation.segment_count**0.5
+    return work * multiply_add_seconds()
+
+
+def row_estimate(
+    search: Observation, plans: Sequence[Plan], share: float, *, refine: bool
+) -> tuple[float, int]:
+    """Predict the CPU seconds and a worker's peak bytes for one trial or candidate.
+
+    It measures the StackSlide statistic, and runs `share` of the search of each of the plans.
+    """
+    work = len(search) * (_MEASURE_PER_SFT + refine * _REFINEMENT_ROWS * _PER_ROW_AND_SFT)
+    zoom = sum(search_seconds(plan.window, plan.grid) for plan in plans)
+    return work * multiply_add_seconds() + share * zoom, _BASE_BYTES + _BYTES_PER_SFT * len(search)

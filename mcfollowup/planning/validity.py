@@ -1,0 +1,97 @@
+"""Checks of a plan's assumptions against the exact phase."""
+
+import numpy as np
+
+from mcfollowup.observation.observation import Observation
+from mcfollowup.planning.planner import DAY, Plan, Planner
+from mcfollowup.signals.source import SPINS, Doppler
+from mcfollowup.signals.track import Track, sft_loss
+from mcfollowup.space.metric import invert, numerical_metric
+
+MAX_SFT_LOSS = 0.05
+
+
+def sft_length_problem(observation: Observation, doppler: Doppler) -> str:
+    """Why these SFTs are too long for this wave, if they are."""
+    loss = sft_loss(observation, doppler)
+    if loss <= MAX_SFT_LOSS:
+        return ""
+    shorter = observation.sft_duration * (MAX_SFT_LOSS / loss) ** 0.25
+    while sft_loss(observation, doppler, shorter) > MAX_SFT_LOSS:
+        shorter *= 0.95
+    return (
+        f"at {doppler.frequency:.6g} Hz and {doppler.f1dot:.3g} Hz/s a signal changes so much within "
+        f"a {observation.sft_duration:g} s SFT that demodulation loses more than "
+        f"{MAX_SFT_LOSS:.0%} of its SNR^2; use SFTs of at most {int(shorter)} s"
+    )
+
+
+def phase_mismatch(window: Observation, one: Doppler, other: Doppler) -> float:
+    """The noise-weighted variance of the exact phase difference between two waves."""
+    cycles = Track(window.geometry, one).cycles - Track(window.geometry, other).cycles
+    weights = window.amplitude_weights(one.frequency) ** 2
+    cycles -= np.average(cycles, weights=weights)
+    return float(4 * np.pi**2 * np.average(cycles**2, weights=weights))
+
+
+def cautions(planner: Planner, plan: Plan, *, spindown_age: float | None = None) -> list[str]:
+    """Sentences on each assumption that fails at the planned T."""
+    found = [_sky_resolution(plan), _next_spindown(planner, plan, spindown_age)]
+    return [sentence for sentence in found if sentence]
+
+
+def _sky_resolution(plan: Plan) -> str:
+    """Does one analytic step on the sky cost more than twice what the metric says?"""
+    chart, mismatch = plan.grid.chart, plan.strategy.mismatch
+    if not chart.analytic or chart.directed:
+        return ""
+    days = plan.window.span / DAY
+    if days < 1:
+        return (
+            f"T is {days:.2g} d, and the analytic metric holds only beyond a day; "
+            "set followup.metric: numerical"
+        )
+    steps = np.zeros((4, len(chart.names)))
+    steps[:, -2:] = np.sqrt(2 * mismatch) * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
+    worst = max(phase_mismatch(plan.window, chart.origin, chart.point(step)) for step in steps)
+    if worst <= 2 * mismatch:
+        return ""
+    return (
+        f"the analytic metric's constant sky resolution does not hold here at T = {days:.3g} d: a "
+        f"step on the sky has {worst / mismatch:.3g} times the mismatch that it predicts, so the "
+        "grid is too coarse; set followup.metric: numerical"
+    )
+
+
+def _next_spindown(planner: Planner, plan: Plan, age: float | None) -> str:
+    """Would the first order left out add more than the grid's own mismatch?
+
+    Its size is k! f / tau^k, for the shorter of the given spin-down age and the candidate's own.
+    """
+    strategy, origin = plan.strategy, plan.grid.chart.origin
+    order = strategy.spindowns + 1
+    rate = max(abs(origin.f1dot) / origin.frequency, 1 / age if age else 0)
+    if order >= len(SPINS) or not rate:
+        return ""
+    size = np.prod(np.arange(1, order + 1)) * origin.frequency * rate**order
+
+    # The StackSlide fit takes up part of it in the other parameters; the search must undo that.
+    fit = numerical_metric(planner.found_in, origin, spindowns=order, directed=strategy.directed)
+    spread = invert(fit)[order]
+    offset = size * spread / spread[order]
+    rest = np.delete(np.arange(len(fit)), order)
+    metric = numerical_metric(plan.window, origin, spindowns=order, directed=strategy.directed)
+    reach = np.sqrt(np.diag(invert(fit[rest][:, rest])) / (planner.mean_two_f - 4))
+    displaced = float(np.max(np.abs(offset[rest]) / (strategy.kappa * reach)))
+    unmatched = size**2 / invert(metric)[order, order]
+    if unmatched <= strategy.mismatch and displaced <= 0.5:
+        return ""
+    effect = (
+        f"adds a mismatch of {unmatched:.2g} at T = {plan.window.span / DAY:.3g} d"
+        if unmatched > strategy.mismatch
+        else f"moves the candidate by {displaced:.2g} of its search band"
+    )
+    return (
+        f"{SPINS[order]} is not searched, but at a spin-down age of {1 / rate / DAY / 365.25:.3g} yr "
+        f"it can reach {size:.2g}, which {effect}; set followup.spindowns: {order}"
+    )

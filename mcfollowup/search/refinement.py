@@ -1,0 +1,43 @@
+"""The refinement stage: from a search's candidate to the StackSlide maximum near it."""
+
+from mcfollowup.observation.observation import Observation
+from mcfollowup.search.loudest import search_grid
+from mcfollowup.search.spread import Spread
+from mcfollowup.search.targeted import StackSlide, targeted
+from mcfollowup.signals.sfts import SFTs
+from mcfollowup.signals.source import Doppler
+from mcfollowup.space.ellipsoid import mismatch_ellipsoid
+from mcfollowup.space.grid import lay_grid
+from mcfollowup.space.metric import numerical_metric
+
+_MAX_PASSES = 12
+
+
+def refine(
+    data: SFTs,
+    observation: Observation,
+    candidate: Doppler,
+    mismatch: float,
+    *,
+    spindowns: int = 1,
+    directed: bool = False,
+    spread: Spread = map,
+) -> tuple[Doppler, StackSlide]:
+    """Find the maximum-likelihood point within the `mismatch` of the search that found it.
+
+    Each pass lays an A_n* grid and centres a finer one on its loudest template, until the grid's
+    mismatch is below both 0.005 and the point's own statistical error, 1 / (summed SNR^2).
+    """
+    best, reach = candidate, mismatch
+    for _ in range(_MAX_PASSES):
+        around = mismatch_ellipsoid(observation, best, reach, spindowns=spindowns, directed=directed)
+        origin = around.chart.origin
+        metric = numerical_metric(observation, origin, spindowns=spindowns, directed=directed)
+        fine = min(reach / 12, 0.1)
+        grid = lay_grid(around, metric, fine, lattice="anstar", region="ellipsoid")
+        best = search_grid([data], observation, grid, spread)[0].template
+        measured = targeted(data, observation, best)
+        if fine <= 0.005 and fine * (measured.total - measured.freedom.sum()) <= 1:
+            break
+        reach = 2 * fine
+    return best.at(candidate.ref_time), measured

@@ -1,0 +1,135 @@
+"""Tiles: sets of templates so close in frequency that they can share one demodulation."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mcfollowup.arrays import Array
+from mcfollowup.observation.antenna import polarisations, sky_frame
+from mcfollowup.observation.observation import Observation
+from mcfollowup.search.demodulation import demodulate
+from mcfollowup.search.row_kernel import LANES, two_f_rows
+from mcfollowup.search.transform import SAMPLE_OFFSET, Transform, factorise
+from mcfollowup.signals.sfts import SFTs
+from mcfollowup.signals.source import Doppler, frequency_after
+from mcfollowup.signals.track import Track
+from mcfollowup.space.grid import Rows
+
+_MAX_OFFSET = 0.025  # bins from a template to its tile's frequency; errs by 5e-4 of the noise
+_COLUMN_SHARE = 0.5  # of that, what the length of a row may take
+_MAX_COLUMNS = 2048
+_MAX_RESOLVED = 128  # independent frequencies in a row, which bounds the size of the transform
+_PROBES = 48  # SFTs at which frequencies are compared
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """2F at up to `LANES` rows: `two_f[d, c, i]` for data set d and `template(c, i)`.
+
+    Columns that a row does not hold are -inf. The next block overwrites the values.
+    """
+
+    rows: Rows
+    two_f: Array
+
+    def template(self, column: int, row: int) -> Doppler:
+        return self.rows.template(row, column - (self.two_f.shape[1] - 1) / 2)
+
+
+def blocks(datasets: Sequence[SFTs], observation: Observation, rows: Rows) -> Iterator[Block]:
+    """Evaluate every template in each data set, summed over segments, sharing the phase factors."""
+    lowest = int(rows.first.min())
+    length = int(rows.stop.max()) - lowest
+    longest = float(np.diff(observation.segments).max())
+    band = min(2 * _COLUMN_SHARE * _MAX_OFFSET / observation.sft_duration, _MAX_RESOLVED / longest)
+    widest = min(_MAX_COLUMNS, int(band / rows.step) + 1) if rows.step else 1
+    transform = factorise(observation, rows.step, math.ceil(length / math.ceil(length / widest)))
+    width = transform.width
+    half_band = rows.step * (width - 1) / 2 * observation.sft_duration
+    total = np.empty((len(datasets), width, LANES), np.float32)
+
+    for low in range(lowest, lowest + length, width):
+        spins = rows.spins + np.array([[(low + (width - 1) / 2) * rows.step], [0], [0], [0]])
+        first, stop = np.maximum(rows.first - low, 0), np.minimum(rows.stop - low, width)
+        piece = replace(rows, spins=spins, first=first, stop=stop).take(stop > first)
+        if len(piece):
+            probed = _probe(observation, piece)
+            for which, centre, spread in _split(probed, np.arange(len(piece)), half_band):
+                path = Track(observation.geometry, piece.template(centre))
+                tile = piece.take(which)
+                yield from _evaluate(datasets, observation, transform, tile, path, spread, total)
+
+
+def _probe(observation: Observation, rows: Rows) -> Array:
+    """(probes, m) each row's frequency in bins, at SFTs spread over the seasons and the day."""
+    if len(rows) == 1:
+        return np.zeros((1, 1))
+    share = np.append(np.arange(_PROBES - 1) * 0.6180339887498949 % 1, 1)
+    geometry = observation.geometry.take((share * (len(observation) - 1)).astype(int))
+    direction = sky_frame(rows.alpha, rows.delta)[0]
+    tau = (geometry.time - rows.ref_time)[:, None] + geometry.position.T @ direction
+    frequency = frequency_after(rows.spins, tau) * (1 + geometry.velocity.T @ direction)
+    return ((frequency - frequency[:, :1]) * observation.sft_duration).astype(np.float32)
+
+
+def _split(probed: Array, which: Array, half_band: float) -> Iterator[tuple[Array, int, float]]:
+    """Halve the rows until each set is a tile: its rows, its central row and its largest offset."""
+    low, high = probed.min(axis=1), probed.max(axis=1)
+    centre = int(np.argmin(np.abs(probed - ((low + high) / 2)[:, None]).max(axis=0)))
+    spread = float(np.maximum(high - probed[:, centre], probed[:, centre] - low).max())
+    if spread + half_band <= _MAX_OFFSET or len(which) == 1:
+        yield which, int(which[centre]), spread + half_band
+        return
+    order = np.argsort(probed[np.argmax(high - low)], kind="stable")
+    cut = LANES * round(len(order) / (2 * LANES)) or len(order) // 2  # keep the lanes full
+    for half in (order[:cut], order[cut:]):
+        yield from _split(probed[:, half], which[half], half_band)
+
+
+def _samples(data: SFTs, observation: Observation, centre: Array, spread: float) -> Array:
+    """(n, 4) two samples an SFT whose Fourier sum is the demodulation, near the bin `centre`.
+
+    They match it exactly at the Chebyshev points of the tile's frequency range.
+    """
+    offset = max(spread / math.sqrt(2), 2e-3)
+    above, below = (demodulate(data, observation, centre + side * offset) for side in (1, -1))
+    angle = 2 * np.pi * offset * SAMPLE_OFFSET
+    even, odd = (above + below) / (4 * math.cos(angle)), (above - below) / (4 * math.sin(angle))
+    return np.stack([even[0] + odd[1], even[1] - odd[0], even[0] - odd[1], even[1] + odd[0]], 1)
+
+
+def _evaluate(
+    datasets: Sequence[SFTs],
+    observation: Observation,
+    transform: Transform,
+    rows: Rows,
+    path: Track,
+    spread: float,
+    total: Array,
+) -> Iterator[Block]:
+    geometry, duration = observation.geometry, observation.sft_duration
+    centre = path.frequency * duration
+    samples = np.stack([_samples(data, observation, centre, spread) for data in datasets], axis=1)
+    time = geometry.time - rows.ref_time + geometry.einstein
+    clock = (1 + geometry.einstein_rate) * duration
+    timing = np.vstack([time, geometry.position, geometry.velocity * duration, clock, centre])
+    weights = observation.amplitude_weights(path.doppler.frequency)
+    pointing = np.vstack([geometry.sun, geometry.tensor * weights])
+    per_sft = np.ascontiguousarray(timing.T), np.ascontiguousarray(pointing.T, "f4"), samples
+    spreading = transform.spreading(path.tau, duration)
+    factors = spreading, transform.cell_edges, transform.fourier, transform.refine
+
+    frame = sky_frame(rows.alpha, rows.delta)
+    phasing = np.vstack([frame[0], rows.spins])
+    facing = np.vstack([frame[0], polarisations(frame).reshape(-1, 12).T]).astype(np.float32)
+    columns = np.arange(transform.width)[:, None]
+    for low in range(0, len(rows), LANES):
+        lanes = np.minimum(np.arange(low, low + LANES), len(rows) - 1)
+        two_f_rows(*per_sft, phasing[:, lanes].ravel(), facing[:, lanes].ravel(), *factors, total)
+        done = rows.take(slice(low, low + LANES))
+        two_f = total[:, :, : len(done)]
+        if done.count < len(done) * transform.width:
+            np.copyto(two_f, -np.inf, where=(columns < done.first) | (columns >= done.stop))
+        yield Block(done, two_f)

@@ -1,0 +1,135 @@
+"""The Fourier sum from SFTs to a row's frequencies, factored into three small matrices.
+
+A row needs sum_i z_i exp(-2 pi i k step t_i) for each of its columns k. Over a narrow band that
+exponential is smooth in both t and k, so it is known at Chebyshev nodes and interpolated:
+
+1. neighbouring SFTs are summed onto a few nodes in each cell of time;
+2. a dense matrix takes those nodes to a few nodes in each block of columns;
+3. each block is interpolated to its columns.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from mcfollowup.arrays import Array
+from mcfollowup.observation.observation import Observation
+
+SAMPLE_OFFSET = 1 / math.sqrt(12)
+"""An SFT stands as two samples, this share of its length before and after its midpoint."""
+
+_TOLERANCE = 2e-4  # the largest error of one interpolation, against a unit exponential
+_ORDERS = range(2, 17)
+_DOPPLER = 1.1e-4  # barycentric time runs at most this much faster or slower
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Transform:
+    """The factored sum for one observation and one row width. All segments share the matrices.
+
+    Attributes
+    ----------
+    width
+        Columns a row, centred on the row's frequency.
+    cell_edges
+        Index of the first SFT in each cell of each segment, and then n.
+    centres, half_cell, order
+        (n,) the centre of each SFT's cell from its segment's first SFT; the half-length and the
+        number of the nodes there.
+    fourier
+        Step 2, as a real matrix on interleaved real and imaginary parts.
+    refine
+        Step 3, (columns a block, nodes a block); empty where step 2 gives the columns themselves.
+    """
+
+    width: int
+    cell_edges: Array
+    segment_first: Array
+    centres: Array
+    half_cell: float
+    order: int
+    fourier: Array
+    refine: Array
+
+    def spreading(self, tau: Array, sft_duration: float) -> Array:
+        """Step 1, (2 n, order): each sample's weights on its cell's nodes, at barycentric times."""
+        place = (tau - tau[self.segment_first] - self.centres) / self.half_cell
+        shift = SAMPLE_OFFSET * sft_duration / self.half_cell
+        return _lagrange(np.column_stack([place - shift, place + shift]).ravel(), self.order)
+
+
+def factorise(observation: Observation, step: float, width: int) -> Transform:
+    """Choose the cheapest factors for rows of at least `width` columns, `step` Hz apart."""
+    time, edges = observation.geometry.time, observation.edges
+    sizes = np.diff(edges)
+    segment_first = np.repeat(edges[:-1], sizes)
+    since = time - time[segment_first]
+    span = float(since.max()) + 1
+    margin = SAMPLE_OFFSET * observation.sft_duration + _DOPPLER * span
+
+    width, frequencies, refine = _columns(step, width, span / 2 + margin)
+    rate = np.pi * step * (width - 1)  # radians a second at the outermost column
+
+    def cells_for(order: int) -> float:
+        room = _reach(order) / max(rate, 1e-30) - margin
+        return math.ceil(span / 2 / room) if room > 0 else math.inf
+
+    samples = 2 * sizes.mean()
+    order = min(_ORDERS, key=lambda p: p * (samples + 2 * cells_for(p) * len(frequencies)))
+    cells = int(cells_for(order))
+    length = span / cells
+    half_cell = length / 2 + margin
+    cell = (since / length).astype(int)
+    label = np.repeat(np.arange(len(sizes)) * cells, sizes) + cell
+
+    nodes = ((np.arange(cells)[:, None] + 0.5) * length + half_cell * _nodes(order)).ravel()
+    angle = (2 * np.pi * np.outer(frequencies, nodes - span / 2)).astype(np.float32)
+    fourier = np.empty((len(frequencies), 2, len(nodes), 2), np.float32)
+    fourier[:, 0, :, 0] = fourier[:, 1, :, 1] = np.cos(angle)
+    fourier[:, 0, :, 1] = np.sin(angle)
+    fourier[:, 1, :, 0] = -fourier[:, 0, :, 1]
+    return Transform(
+        width=width,
+        cell_edges=np.searchsorted(label, np.arange(len(sizes) * cells + 1)),
+        segment_first=segment_first,
+        centres=(cell + 0.5) * length,
+        half_cell=half_cell,
+        order=order,
+        fourier=fourier.reshape(2 * len(frequencies), -1),
+        refine=refine,
+    )
+
+
+def _columns(step: float, width: int, half_span: float) -> tuple[int, Array, Array]:
+    """The padded width, the frequencies that step 2 evaluates, and step 3."""
+    per_column = np.pi * step * half_span  # a block of c columns swings by (c - 1) times this
+    blocks = max(1, math.ceil(width * per_column / _reach(_ORDERS[-1])))
+    size = math.ceil(width / blocks)
+    order = next((p for p in _ORDERS if _reach(p) >= (size - 1) * per_column), size)
+    if 2 * order >= size:
+        return width, step * (np.arange(width) - (width - 1) / 2), np.empty((0, 0), np.float32)
+    centres = size * (np.arange(blocks) - (blocks - 1) / 2)
+    frequencies = step * (centres[:, None] + (size - 1) / 2 * _nodes(order)).ravel()
+    return blocks * size, frequencies, _lagrange(np.linspace(-1, 1, size), order)
+
+
+@cache
+def _reach(order: int) -> float:
+    """The largest theta for which `order` nodes interpolate exp(i theta x) on [-1, 1]."""
+    return 2 * (_TOLERANCE * math.factorial(order) / 2) ** (1 / order)
+
+
+def _nodes(order: int) -> Array:
+    return np.cos(np.pi * (np.arange(order) + 0.5) / order)
+
+
+@cache
+def _from_chebyshev(order: int) -> Array:
+    return np.linalg.inv(np.polynomial.chebyshev.chebvander(_nodes(order), order - 1)).astype("f4")
+
+
+def _lagrange(x: Array, order: int) -> Array:
+    """(len(x), order) float32 weights that interpolate from the nodes to x."""
+    return np.polynomial.chebyshev.chebvander(x.astype("f4"), order - 1) @ _from_chebyshev(order)

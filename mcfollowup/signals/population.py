@@ -1,0 +1,107 @@
+"""Populations of sources to inject."""
+
+import math
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Literal
+
+import numpy as np
+
+from mcfollowup.arrays import Array
+from mcfollowup.observation.observation import Observation
+from mcfollowup.signals.source import Doppler, Source
+from mcfollowup.signals.track import expected_mean_two_f
+
+Range = tuple[float, float]
+ORIENTATION = ("cosi", "psi", "phi0")
+_ECLIPTIC = [(a, math.atan(0.4335 * math.sin(a))) for a in np.arange(8) * np.pi / 4]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Population:
+    """How to draw a source. Each range is drawn uniformly, and may have no width.
+
+    Attributes
+    ----------
+    min_spindown_age
+        tau: the k-th spin-down is drawn between 0 and (-1)^k k! f / tau^k, up to order `spindowns`.
+    f1dot
+        A range that replaces the first of these.
+    sky
+        A law, or one (alpha, delta).
+    strength
+        What `level` is a range of. With None, listed sources keep their own h0.
+    sources
+        A structured array, taken in turn in place of the draws. NaN orientations are drawn.
+    """
+
+    ref_time: float
+    frequency: Range = (185.0, 185.0)
+    min_spindown_age: float = math.inf
+    spindowns: int = 1
+    f1dot: Range | None = None
+    sky: Literal["uniform-angles", "isotropic"] | tuple[float, float] = "uniform-angles"
+    strength: Literal["mean_two_f", "h0", "depth"] | None = "mean_two_f"
+    level: Range = (12.0, 13.0)
+    sources: Array | None = None
+
+    def draw(self, rng: np.random.Generator, trial: int) -> Source:
+        """Draw all but the strength, which `scale` sets once the noise floor is known."""
+        drawn = rng.uniform([-1, 0, 0], [1, 2 * np.pi, 2 * np.pi]).tolist()
+        orientation = dict(zip(ORIENTATION, drawn, strict=True))
+        if self.sources is None:
+            return Source(doppler=self._draw_doppler(rng), h0=math.nan, **orientation)
+        row = self.sources[trial % len(self.sources)]
+        orientation |= {name: float(row[name]) for name in ORIENTATION if np.isfinite(row[name])}
+        doppler = Doppler.from_record(row)
+        orientation["phi0"] = _phase_at(doppler, orientation["phi0"], self.ref_time)
+        return Source(doppler=doppler.at(self.ref_time), h0=float(row["h0"]), **orientation)
+
+    def scale(self, source: Source, observation: Observation, rng: np.random.Generator) -> Source:
+        """Give the source its amplitude."""
+        level = rng.uniform(*self.level)
+        floor = mean_floor(observation, source.doppler.frequency)
+        if self.strength == "mean_two_f":
+            snr2 = expected_mean_two_f(observation, source.with_h0(floor)) - 4
+            return source.with_h0(floor * math.sqrt((level - 4) / snr2))
+        if self.strength == "depth":
+            return source.with_h0(floor / level)
+        return source.with_h0(level) if self.strength == "h0" else source
+
+    def extremes(self) -> list[Doppler]:
+        """The waves that ask most of the data: the ends of the ranges, at several sky positions."""
+        if self.sources is not None:
+            waves = [Doppler.from_record(row).at(self.ref_time) for row in self.sources]
+            keys = attrgetter("frequency"), attrgetter("f1dot")
+            return [pick(waves, key=key) for pick in (min, max) for key in keys]
+        skies = [self.sky] if isinstance(self.sky, tuple) else _ECLIPTIC
+        fastest = -self.frequency[1] / self.min_spindown_age if self.spindowns else 0.0
+        return [
+            Doppler(alpha=alpha, delta=delta, frequency=f, f1dot=f1dot, ref_time=self.ref_time)
+            for f in set(self.frequency)
+            for f1dot in set(self.f1dot or (fastest, 0.0))
+            for alpha, delta in skies
+        ]
+
+    def _draw_doppler(self, rng: np.random.Generator) -> Doppler:
+        alpha, height = rng.uniform(0, 2 * np.pi), rng.uniform(-1, 1)
+        if isinstance(self.sky, tuple):
+            alpha, delta = self.sky
+        else:
+            delta = math.asin(height) if self.sky == "isotropic" else height * np.pi / 2
+        spins = np.array([rng.uniform(*self.frequency), 0, 0, 0])
+        for k in range(1, self.spindowns + 1):
+            limit = math.factorial(k) * spins[0] * (-1 / self.min_spindown_age) ** k
+            spins[k] = rng.uniform(*self.f1dot) if k == 1 and self.f1dot else limit * rng.random()
+        return Doppler.from_spins(alpha, delta, spins, self.ref_time)
+
+
+def mean_floor(observation: Observation, frequency: float) -> float:
+    """The root of the harmonic mean of Sx over the SFTs, which defines the sensitivity depth."""
+    return float(np.mean(observation.sqrt_sx(frequency) ** -2.0) ** -0.5)
+
+
+def _phase_at(doppler: Doppler, phi0: float, time: float) -> float:
+    since = time - doppler.ref_time
+    cycles = sum(f * since ** (k + 1) / math.factorial(k + 1) for k, f in enumerate(doppler.spins))
+    return float((phi0 + 2 * np.pi * (cycles % 1)) % (2 * np.pi))

@@ -1,0 +1,110 @@
+"""Local coordinates about a point, and the way back from them to physical parameters."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mcfollowup.arrays import Array
+from mcfollowup.observation.antenna import sky_frame
+from mcfollowup.observation.geometry import orbit_derivatives
+from mcfollowup.signals.source import SPINS, Doppler, advance
+from mcfollowup.space.metric import EARTH_RADIUS, LATITUDE
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chart:
+    """The coordinates of a metric: offsets in the spins and, unless directed, two on the sky.
+
+    Moving on the sky changes the orbital Doppler shift, which a change of spins can undo around
+    one `epoch`. The analytic metric's coordinates (nu, nudot, ..., n_x, n_y) undo all of it. The
+    numerical metric's (spins, east, north) undo only the part that is not linear in the offset,
+    which the metric cannot see; this keeps the region straight near the ecliptic.
+
+    A step in frequency alone changes only the physical frequency, so grids have rows.
+    """
+
+    origin: Doppler
+    epoch: float
+    analytic: bool = False
+    spindowns: int = 1
+    directed: bool = False
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The coordinates' names."""
+        sky = ("n_x", "n_y") if self.analytic else ("east", "north")
+        return SPINS[: self.spindowns + 1] + (() if self.directed else sky)
+
+    def on_sky(self, offsets: Array) -> Array:
+        """Which of the (m, dim) offsets are directions at all; the others map to the disc's rim."""
+        if self.directed:
+            return np.ones(len(offsets), bool)
+        return np.hypot(*self._disc(offsets)) <= 1
+
+    def physical(self, offsets: Array) -> tuple[Array, Array, Array]:
+        """alpha (m,), delta (m,) and the spins (4, m) at the origin's reference time."""
+        origin, count = self.origin, len(offsets)
+        steps = np.zeros((4, count))
+        steps[: self.spindowns + 1] = offsets.T[: self.spindowns + 1]
+        if self.analytic:
+            steps = advance(steps, origin.ref_time - self.epoch)
+        if self.directed:
+            sky = np.full(count, origin.alpha), np.full(count, origin.delta)
+            return *sky, origin.spins[:, None] + steps
+
+        x, y = self._disc(offsets)
+        radius = np.maximum(np.hypot(x, y), 1)
+        x, y = x / radius, y / radius
+        height = np.sqrt(np.maximum(1 - x * x - y * y, 0))
+        if self.analytic:
+            direction = undone = np.array([x, y, np.copysign(height, origin.delta)])
+        else:
+            direction = self._frame.T @ np.array([height, x, y])
+            undone = np.outer(self._frame[0], height)
+        alpha = np.arctan2(direction[1], direction[0]) % (2 * np.pi)
+        delta = np.arctan2(direction[2], np.hypot(direction[0], direction[1]))
+        return alpha, delta, self._spins_towards(undone) + steps
+
+    def point(self, offset: Array) -> Doppler:
+        """The parameters at one (dim,) offset."""
+        alpha, delta, spins = self.physical(offset[None])
+        return Doppler.from_spins(alpha[0], delta[0], spins[:, 0], self.origin.ref_time)
+
+    @cached_property
+    def _frame(self) -> Array:
+        return sky_frame(self.origin.alpha, self.origin.delta)
+
+    def _disc(self, offsets: Array) -> Array:
+        """(2, m) the direction's projection on the equatorial or the tangent plane."""
+        if not self.analytic:
+            return offsets.T[-2:]
+        radius = 2 * np.pi * self.origin.frequency * EARTH_RADIUS * math.cos(LATITUDE)
+        return self._frame[0, :2, None] + offsets.T[-2:] / radius
+
+    def _spins_towards(self, direction: Array) -> Array:
+        """(4, m) spins whose wave looks like the origin's from the geocentre, around the epoch."""
+        orbit, since = orbit_derivatives(self.epoch), self.epoch - self.origin.ref_time
+        delay, *rates = orbit @ self._frame[0]
+        f0, f1, f2, f3 = advance(self.origin.spins, since + delay)
+        seen = [f * (1 + rates[0]) ** (k + 1) for k, f in enumerate((f0, f1, f2, f3))]
+        seen = [value + _lower_orders(k, [f0, f1, f2], rates) for k, value in enumerate(seen)]
+
+        delay, *rates = orbit @ direction
+        spins: list[Array] = []
+        for k, value in enumerate(seen):
+            spins.append((value - _lower_orders(k, spins, rates)) / (1 + rates[0]) ** (k + 1))
+        return advance(np.array(spins), -since - delay)
+
+
+def _lower_orders(k: int, spins: list[Array], rates: list[Array]) -> Array | float:
+    """What lower spins add to the k-th apparent spin, by the chain rule on the orbital delay."""
+    d1, (d2, d3, d4) = 1 + rates[0], rates[1:]
+    if k == 0:
+        return 0.0
+    if k == 1:
+        return spins[0] * d2
+    if k == 2:
+        return spins[0] * d3 + 3 * spins[1] * d1 * d2
+    return spins[0] * d4 + spins[1] * (3 * d2 * d2 + 4 * d1 * d3) + 6 * spins[2] * d1 * d1 * d2

@@ -1,0 +1,73 @@
+"""Ellipsoids around a point: Fisher regions, and the reach of a search's mismatch."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mcfollowup.arrays import Array
+from mcfollowup.observation.observation import Observation
+from mcfollowup.signals.source import Doppler
+from mcfollowup.space.chart import Chart
+from mcfollowup.space.metric import analytic_stackslide_metric, invert, numerical_metric
+
+
+@dataclass(frozen=True, eq=False)
+class Ellipsoid:
+    """The offsets x in `chart` with x @ inverse(covariance) @ x <= 1."""
+
+    chart: Chart
+    covariance: Array
+
+    @property
+    def bands(self) -> dict[str, float]:
+        """Half-widths along the coordinates (eq:15)."""
+        return dict(zip(self.chart.names, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
+
+    @cached_property
+    def factor(self) -> Array:
+        """The upper-triangular map from the unit ball onto the ellipsoid."""
+        return np.linalg.cholesky(self.covariance[::-1, ::-1])[::-1, ::-1]
+
+    def scaled(self, factor: float) -> "Ellipsoid":
+        return Ellipsoid(self.chart, self.covariance * factor**2)
+
+    def draw(self, rng: np.random.Generator) -> Doppler:
+        """A point uniform in the volume of the part that lies on the sky."""
+        size = len(self.covariance)
+        # Dropping two coordinates of a point on a sphere leaves one that is uniform in the ball.
+        sphere = rng.standard_normal((64, size + 2))
+        offsets = sphere[:, :size] / np.linalg.norm(sphere, axis=1, keepdims=True) @ self.factor.T
+        return self.chart.point(offsets[np.argmax(self.chart.on_sky(offsets))])
+
+
+def mismatch_ellipsoid(
+    observation: Observation,
+    centre: Doppler,
+    mismatch: float,
+    *,
+    analytic: bool = False,
+    spindowns: int = 1,
+    directed: bool = False,
+) -> Ellipsoid:
+    """Everything within a StackSlide `mismatch` of `centre`.
+
+    A mismatch of 1 / rho^2 gives the 1-sigma Fisher ellipsoid (eq:16). The chart's origin is the
+    centre at the middle of the observation, where the metric is best conditioned.
+    """
+    origin = centre.at(observation.middle)
+    chart = Chart(
+        origin=origin,
+        epoch=observation.middle,
+        analytic=analytic,
+        spindowns=spindowns,
+        directed=directed,
+    )
+    if analytic:
+        fisher = analytic_stackslide_metric(observation, spindowns, directed) / mismatch
+    else:
+        fisher = numerical_metric(observation, origin, spindowns=spindowns, directed=directed)
+        fisher /= mismatch
+        if not directed:
+            fisher[-2:, -2:] += np.eye(2)  # however little data there is, the sky ends
+    return Ellipsoid(chart, invert(fisher))

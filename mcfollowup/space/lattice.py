@@ -1,0 +1,157 @@
+"""Hyper-cubic and A_n* lattices over a box or an ellipsoid, in coordinates with a unit metric."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from itertools import islice
+from typing import Literal
+
+import numpy as np
+
+from mcfollowup.arrays import Array
+
+Kind = Literal["cubic", "anstar"]
+_CHUNK = 1 << 14  # rows laid at a time; also the most that counting lays
+
+
+def thickness(kind: Kind, n: int) -> float:
+    """Normalised thickness: templates per unit volume at unit covering radius (eq:23)."""
+    if kind == "cubic":
+        return n ** (n / 2) / 2**n
+    return math.sqrt(n + 1) * (n * (n + 2) / (12 * (n + 1))) ** (n / 2)
+
+
+@cache
+def _unit_cell(kind: Kind, n: int) -> tuple[Array, Array]:
+    """At unit covering radius: an upper-triangular generator, and the Voronoi cell's half-widths."""
+    if kind == "cubic":
+        return np.eye(n) * 2 / math.sqrt(n), np.full(n, 1 / math.sqrt(n))
+    # A_n* is the integer lattice in n + 1 dimensions, projected along its diagonal. Its cell is
+    # the sum of the segments (e_i - e_j) / (n + 1).
+    axes, generator = np.linalg.qr((np.eye(n + 1) - 1 / (n + 1))[:, :n])
+    reach = np.abs(axes[:, None] - axes[None]).sum(axis=(0, 1)) / (4 * (n + 1))
+    radius = math.sqrt(n * (n + 2) / (12 * (n + 1)))
+    return generator * np.sign(np.diag(generator))[:, None] / radius, reach / radius
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """The points `generator @ k + shift` inside a box and, optionally, an ellipsoid.
+
+    Attributes
+    ----------
+    limits
+        (n,) half-widths of the box.
+    shape
+        An upper-triangular (n, n) matrix with |shape @ x| <= 1 inside the ellipsoid, or None.
+    """
+
+    generator: Array
+    shift: Array
+    limits: Array
+    shape: Array | None
+
+    @property
+    def spacing(self) -> float:
+        """The step between the points of a row, which runs along the first axis."""
+        return float(self.generator[0, 0])
+
+    @cached_property
+    def count(self) -> int:
+        """The number of points: exact for a cubic box or up to 16384 rows, else from a sample."""
+        if self.shape is None and not np.triu(self.generator, 1).any():
+            step = np.diag(self.generator)
+            sizes = np.floor((self.limits - self.shift) / step)
+            sizes += np.floor((self.limits + self.shift) / step) + 1
+            return math.prod(map(int, sizes.tolist()))
+        points, weight = self.shift[None], 1.0
+        for axis in range(len(self.limits) - 1, 0, -1):
+            first, counts = self._span(points, axis)
+            total = counts.sum()
+            which = np.arange(min(total, _CHUNK))
+            if total > _CHUNK:  # one from each of equal strata, placed by the golden ratio
+                which = np.floor((which + which * 0.6180339887498949 % 1) * (total / _CHUNK))
+                weight *= total / _CHUNK
+            points = self._children(points, axis, first, counts, which)
+        return round(weight * float(self._span(points, 0)[1].sum()))
+
+    def rows(self, part: int = 0, parts: int = 1) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield rows in chunks: (m, n) base points, and each row's `first` and `stop` (m,).
+
+        A row holds its base point moved by `first <= k < stop` spacings along the first axis. Base
+        points lie within half a spacing of zero on that axis. Of several `parts`, each takes its
+        turn at the chunks, and does not lay the others.
+        """
+        chunks = self._descend(self.shift[None].copy, len(self.limits) - 1)
+        for lay in islice(chunks, part, None, parts):
+            points = lay()
+            points[:, 0] -= self.spacing * np.rint(points[:, 0] / self.spacing)
+            first, counts = self._span(points, 0)
+            if (kept := counts > 0).any():
+                yield points[kept], first[kept].astype(int), (first + counts)[kept].astype(int)
+
+    def _descend(self, lay: Callable[[], Array], axis: int) -> Iterator[Callable[[], Array]]:
+        if axis == 0:
+            yield lay
+            return
+        points = lay()
+        first, counts = self._span(points, axis)
+        total = int(counts.sum())
+        for low in range(0, total, _CHUNK):
+            which = np.arange(low, min(low + _CHUNK, total))
+            children = partial(self._children, points, axis, first, counts, which)
+            yield from self._descend(children, axis - 1)
+
+    def _span(self, points: Array, axis: int) -> tuple[Array, Array]:
+        """The first index and the number of steps along `axis`, given the later coordinates."""
+        low, high = -self.limits[axis], self.limits[axis]
+        if self.shape is not None:
+            later = points[:, axis + 1 :] @ self.shape[axis:, axis + 1 :].T
+            room = np.sqrt(np.maximum(1 - np.sum(later[:, 1:] ** 2, axis=1), 0))
+            low = np.maximum(low, (-room - later[:, 0]) / self.shape[axis, axis])
+            high = np.minimum(high, (room - later[:, 0]) / self.shape[axis, axis])
+        step = self.generator[axis, axis]
+        first = np.ceil((low - points[:, axis]) / step)
+        return first, np.maximum(np.floor((high - points[:, axis]) / step) - first + 1, 0)
+
+    def _children(self, points: Array, axis: int, first: Array, counts: Array, which: Array) -> Array:
+        """Of all the steps along `axis` from all the points, those numbered `which`."""
+        ends = np.cumsum(counts)
+        parent = np.minimum(np.searchsorted(ends, which, side="right"), len(ends) - 1)
+        steps = first[parent] + which - (ends - counts)[parent]
+        return points[parent] + steps[:, None] * self.generator[:, axis]
+
+
+def cover(
+    kind: Kind,
+    covariance: Array,
+    mismatch: float,
+    *,
+    ellipsoid: bool = False,
+    offset: Array | None = None,
+) -> Lattice:
+    """Lay a lattice within `mismatch` of every point of an ellipsoid, or of the box that holds it.
+
+    `offset` in the unit cube shifts the lattice by that share of a cell. Without it the lattice is
+    centred, a cubic one so that it needs the fewest points.
+    """
+    n, radius = len(covariance), math.sqrt(mismatch)
+    generator, reach = (radius * part for part in _unit_cell(kind, n))
+    half = np.sqrt(np.diag(covariance))
+    if offset is not None:
+        shift = generator @ offset[:n]
+    elif kind == "cubic" or n == 1:
+        shift = reach * (np.ceil(half / reach) % 2 == 0)
+    else:
+        shift = np.zeros(n)
+
+    shape = None
+    if ellipsoid and n > 1:
+        # For any p > 0 this holds the ellipsoid grown by the covering radius. Take the smallest.
+        p = np.geomspace(1e-2, 1e4, 61)[:, None]
+        sizes = np.log((1 + 1 / p) * np.linalg.eigvalsh(covariance) + (1 + p) * mismatch)
+        best = p[np.argmin(sizes.sum(axis=1)), 0]
+        grown = (1 + 1 / best) * covariance + (1 + best) * mismatch * np.eye(n)
+        shape = np.linalg.cholesky(np.linalg.inv(grown)).T
+    return Lattice(generator, shift, half + reach * (1 - 1e-12), shape)

@@ -1,0 +1,103 @@
+"""Phase metrics: mismatch = offset @ metric @ offset (eq:1).
+
+The coordinates are the frequency, then the spin-downs, then (unless directed) two on the sky. With
+several segments the metric is the semi-coherent one, and with one segment the coherent one.
+"""
+
+import math
+from functools import lru_cache
+
+import erfa
+import numpy as np
+
+from mcfollowup.arrays import Array
+from mcfollowup.observation.antenna import sky_frame
+from mcfollowup.observation.observation import Observation
+from mcfollowup.signals.source import Doppler
+from mcfollowup.signals.track import track
+
+EARTH_RADIUS = 6378137 / erfa.CMPS  # tau_E, s
+LATITUDE = math.radians(38.5)  # between Hanford and Livingston
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)  # exact for products of quartics
+_ORDERS = np.arange(1, 5)
+_FACTORIALS = np.array([1.0, 2.0, 6.0, 24.0])
+
+
+def numerical_metric(
+    observation: Observation, point: Doppler, *, spindowns: int = 1, directed: bool = False
+) -> Array:
+    """The noise-weighted covariance of the phase's derivatives within segments, over actual SFTs.
+
+    The spins are those at `point.ref_time`. The sky coordinates are radians east and north in the
+    tangent plane.
+    """
+    path, geometry = track(observation, point), observation.geometry
+    spins = spindowns + 1
+    size = spins if directed else spins + 2
+    slopes, rates = np.empty((2, size, len(observation)))  # d(cycles), and its rate within an SFT
+    rates[0], slopes[0] = 1, path.tau
+    for k in range(1, spins):
+        rates[k] = slopes[k - 1]
+        np.multiply(slopes[k - 1], path.tau / (k + 1), out=slopes[k])
+    if not directed:
+        tangent = sky_frame(point.alpha, point.delta)[1:]
+        np.multiply(tangent @ geometry.position, path.intrinsic_frequency, out=slopes[spins:])
+        np.matmul(tangent * point.frequency, geometry.velocity, out=rates[spins:])
+
+    roots = observation.amplitude_weights(point.frequency)
+    weights = roots * roots
+    totals = observation.segment_sums(weights)
+    means = observation.segment_sums(slopes * weights) / totals
+    slopes -= np.repeat(means, np.diff(observation.edges), axis=1)
+    within = (rates * weights) @ rates.T * (observation.sft_duration**2 / 12)
+    return 4 * np.pi**2 * ((slopes * weights) @ slopes.T + within) / totals.sum()
+
+
+def analytic_metric(segments: Array, *, spindowns: int = 1, directed: bool = False) -> Array:
+    """Pletsch's metric in its many-day limit, for gap-free (N, 2) segments timed from the epoch.
+
+    The coordinates are those of `Chart` with `analytic=True`.
+
+    >>> np.diag(analytic_metric(np.array([[-0.5, 0.5]]))) / [np.pi**2 / 3, np.pi**2 / 180, 1, 1]
+    array([1. , 1. , 0.5, 0.5])
+    """
+    spins = spindowns + 1
+    time = segments[:, :1] + (segments[:, 1:] - segments[:, :1]) * (_NODES + 1) / 2
+    slopes = time[..., None] ** _ORDERS[:spins] / _FACTORIALS[:spins]
+    slopes -= (_WEIGHTS / 2 @ slopes)[:, None]
+    slopes = (slopes * np.sqrt(_WEIGHTS / 2)[:, None]).reshape(-1, spins)
+    metric = np.eye(spins if directed else spins + 2) / 2
+    metric[:spins, :spins] = 4 * np.pi**2 * slopes.T @ slopes / len(segments)
+    return metric
+
+
+@lru_cache(maxsize=4)
+def analytic_stackslide_metric(observation: Observation, spindowns: int, directed: bool) -> Array:
+    """The analytic metric of the segments that hold data, about the middle of the observation."""
+    segments = observation.segments[observation.filled] - observation.middle
+    return analytic_metric(segments, spindowns=spindowns, directed=directed)
+
+
+def invert(metric: Array) -> Array:
+    """Invert a metric whose entries span many decades.
+
+    A direction that the data leave wholly open comes out very wide instead of infinite.
+    """
+    scale = np.outer(*[np.diag(metric) ** -0.5] * 2)
+    return np.linalg.inv(metric * scale + 1e-14 * np.eye(len(metric))) * scale
+
+
+def refinement_factors(segments: int) -> tuple[float, float, float, float]:
+    """How much finer the semi-coherent metric is in f and each spin-down (eq:19-22)."""
+    n2 = segments**2
+    return (
+        1.0,
+        math.sqrt(5 * n2 - 4),
+        math.sqrt((35 * n2**2 - 140 * n2 + 108) / 3),
+        math.sqrt((105 * n2**4 - 1260 * n2**3 + 5012 * n2**2 - 6160 * n2 + 2304) / (5 * n2 - 4)),
+    )
+
+
+def sky_templates(frequency: float, mismatch: float) -> float:
+    """Templates over the whole sky, for T between a day and much less than a year (eq:17)."""
+    return 2 * np.pi**3 * EARTH_RADIUS**2 * frequency**2 / mismatch
