@@ -12,9 +12,10 @@ import numpy as np
 from mcfollowup.errors import InputError
 from mcfollowup.formats import cells, parameters
 from mcfollowup.formats.extra import import_extra
+from mcfollowup.formats.header import name_of
 from mcfollowup.formats.limits import MAX_ROWS
 from mcfollowup.formats.parameters import PHASE_FIELDS, PHASE_NAMES, Where, require
-from mcfollowup.formats.table import name_of, parse_table
+from mcfollowup.formats.table import parse_table
 from mcfollowup.formats.text import Line, decode, read_bytes, split_lines
 
 _FIELDS = (*PHASE_FIELDS, "mean_two_f")

@@ -7,7 +7,8 @@ import numpy as np
 
 from mcfollowup.errors import InputError
 from mcfollowup.formats.cells import epoch
-from mcfollowup.formats.table import Table, parse_table, unit_of
+from mcfollowup.formats.header import unit_of
+from mcfollowup.formats.table import Table, parse_table
 from mcfollowup.formats.text import read_lines
 
 _FREQUENCY = {"f", "freq", "frequency", "freqbinstart"}
@@ -26,7 +27,10 @@ def read_noise_curve(path: str | Path, kind: Literal["asd", "psd"]) -> np.ndarra
     Zeros at either end, which some programs write outside their band, are left out.
     """
     table = parse_table(path, read_lines(path), _NAMES)
-    x, y = _columns(table, _FREQUENCY, _ASD if kind == "asd" else _PSD, f"frequency and {kind}")
+    names = _ASD if kind == "asd" else _PSD
+    if table.find(names) is None:
+        names = _ASD | _PSD  # the check of the size then tells which key the file needs
+    x, y = _columns(table, _FREQUENCY, names, f"frequency and {kind}")
     if table.header and unit_of(table.header[x]) not in ("", "hz"):
         raise InputError(f"{path}: the column {table.header[x]!r} is not in Hz. Convert it.")
     frequency, values = table.column(x), table.column(y)
@@ -70,7 +74,8 @@ def _columns(table: Table, first: set[str], second: set[str], wanted: str) -> tu
         return x, y
     if table.width != 2:
         raise table.error(
-            0, f"{table.width} columns. Keep two, {wanted}, or give them those names in a header."
+            0,
+            f"two columns are needed, not {table.width}. Keep {wanted}, or name them in a header.",
         )
     return (1, 0) if x == 1 or y == 0 else (0, 1)
 

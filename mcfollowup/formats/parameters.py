@@ -10,7 +10,8 @@ import numpy as np
 
 from mcfollowup.errors import InputError
 from mcfollowup.formats import cells
-from mcfollowup.formats.table import Table, name_of, unit_of
+from mcfollowup.formats.header import name_of, unit_of
+from mcfollowup.formats.table import Table
 
 PHASE_FIELDS = ("alpha", "delta", "frequency", "f1dot", "f2dot", "f3dot", "ref_time")
 # From a name as `name_of` gives it, to the field.

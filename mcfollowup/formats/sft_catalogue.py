@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -39,14 +39,14 @@ class Catalogue:
 
 
 @contextmanager
-def quiet_lal() -> Iterator[Any]:
-    """The lalpulsar module, with what its C code prints to standard error discarded."""
+def quiet_lal(log: IO[bytes] | None = None) -> Iterator[Any]:
+    """The lalpulsar module. What its C code prints to standard error goes to `log`, or nowhere."""
     lal, lalpulsar = (import_extra(name, "Using SFT files") for name in ("lal", "lalpulsar"))
-    with _LOCK, lal.no_swig_redirect_standard_output_error(), Path(os.devnull).open("w") as null:
+    with _LOCK, lal.no_swig_redirect_standard_output_error(), Path(os.devnull).open("wb") as null:
         sys.stderr.flush()
         saved = os.dup(2)
         try:
-            os.dup2(null.fileno(), 2)
+            os.dup2((log or null).fileno(), 2)
             yield lalpulsar
         finally:
             os.dup2(saved, 2)
@@ -64,14 +64,18 @@ def validate(path: str) -> None:
         raise InputError(
             f"{path} is not an SFT file of version 2 or 3. Use a pattern that leaves it out."
         )
-    with quiet_lal() as lalpulsar:
-        if status := lalpulsar.ValidateSFTFile(_plain_name(path)):
-            causes = {
-                lalpulsar.SFTEREAD: "it is cut short",
-                lalpulsar.SFTEBADCRC64: "its checksum does not match its data",
-                lalpulsar.SFTNOTFINITE: "it holds NaN or infinite data",
-            }
-            raise _damaged(path, causes.get(status) or lalpulsar.SFTErrorMessage(status))
+    with tempfile.TemporaryFile() as log, quiet_lal(log) as lalpulsar:
+        status = lalpulsar.ValidateSFTFile(_plain_name(path))
+        log.seek(0)
+        if b"data infinite" in log.read():  # LALPulsar 8.0 prints this, but returns success
+            status = lalpulsar.SFTNOTFINITE
+    if status:
+        causes = {
+            lalpulsar.SFTEREAD: "it is cut short",
+            lalpulsar.SFTEBADCRC64: "its checksum does not match its data",
+            lalpulsar.SFTNOTFINITE: "it holds NaN or infinite data",
+        }
+        raise _damaged(path, causes.get(status) or lalpulsar.SFTErrorMessage(status))
 
 
 def read_catalogue(path: str) -> Catalogue:

@@ -131,7 +131,7 @@ def write_sfts(
         for sft, start, row in zip(vector.data, starts, bins, strict=True):
             sft.name, sft.epoch = detector, float(start)
             sft.f0, sft.deltaF = first_bin / duration, 1 / duration
-            sft.data.data = row.astype(np.complex64)
+            sft.data.data[:] = row
         name = lalpulsar.SFTFilenameSpec()
         name.window_type, name.privMisc = "rectangular", "mcfollowup"
         try:

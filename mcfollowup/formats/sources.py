@@ -8,8 +8,9 @@ import numpy as np
 
 from mcfollowup.errors import InputError
 from mcfollowup.formats import cells, parameters
+from mcfollowup.formats.header import name_of
 from mcfollowup.formats.parameters import PHASE_FIELDS, PHASE_NAMES, Where, require
-from mcfollowup.formats.table import name_of, parse_table
+from mcfollowup.formats.table import parse_table
 from mcfollowup.formats.text import Line, read_lines
 
 _FIELDS = (*PHASE_FIELDS, "h0", "cosi", "psi", "phi0")

@@ -7,6 +7,8 @@ from pathlib import Path
 from mcfollowup.errors import InputError
 from mcfollowup.formats.limits import MAX_FILE_BYTES, MAX_LINE_CHARACTERS, MAX_ROWS
 
+UNREADABLE = "\ufffd"  # stands for text in an unknown code page
+
 Line = tuple[int, str]  # its number, from 1, and its text
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -60,8 +62,7 @@ def decode(data: bytes, source: str | Path) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        # What is not UTF-8 is in a legacy code page. They all agree on numbers and keys.
-        text = data.decode("cp1252", errors="replace") if encoding == "utf-8" else "\0"
+        text = _decode_legacy(data) if encoding == "utf-8" else "\0"
     text = text.removesuffix("\x1a")  # the end-of-file mark that `copy` appends on Windows
     if _CONTROL.search(text):
         raise InputError(
@@ -96,6 +97,20 @@ def split_lines(text: str, source: str | Path) -> list[Line]:
 def read_lines(path: str | Path) -> list[Line]:
     """The lines of a file, as `split_lines` gives them."""
     return split_lines(read_text(path), path)
+
+
+def _decode_legacy(data: bytes) -> str:
+    """Read the bytes that are not UTF-8 as Windows-1252. Code pages agree on numbers and keys.
+
+    Western text has no long runs of such bytes, so those become `UNREADABLE`.
+    """
+
+    def check(run: re.Match[bytes]) -> bytes:
+        return run[0] if run[0].decode(errors="ignore").encode() == run[0] else UNREADABLE.encode()
+
+    text = re.sub(rb"[\x80-\xff]{4,}", check, data).decode(errors="surrogateescape")
+    western = bytes(range(128, 256)).decode("cp1252", errors="replace")
+    return text.translate(dict(enumerate(western, 0xDC80)))
 
 
 def _encoding(data: bytes) -> str:

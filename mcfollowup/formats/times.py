@@ -6,6 +6,7 @@ import numpy as np
 
 from mcfollowup.errors import InputError
 from mcfollowup.formats.cells import GPS_RANGE, epoch, number, quote
+from mcfollowup.formats.header import is_number
 from mcfollowup.formats.table import Table, parse_table
 from mcfollowup.formats.text import read_lines
 
@@ -80,7 +81,7 @@ def read_timestamps(path: str | Path, *, layout: str | None = None) -> np.ndarra
     _check_layout(table, layout, TIMESTAMP_LAYOUTS, "observation.timestamps_format")
     times = table.column(column or 0, epoch)
     second = table.find(_NANOSECONDS)
-    if second is not None or (table.width == 2 and not column):
+    if second is not None or (table.width == 2 and not column and not _has_labels(table)):
         nanoseconds = table.column(second or 1, lambda cell: number(cell or "0"))
         table.require(
             (nanoseconds >= 0) & (nanoseconds < 1e9) & (nanoseconds % 1 == 0),
@@ -145,6 +146,11 @@ def _first_time_column(table: Table, layout: str | None) -> int:
                 "segments, set observation.segments_format to lalpulsar.",
             )
     return 0
+
+
+def _has_labels(table: Table) -> bool:
+    """Whether the second column is named and holds no numbers."""
+    return bool(table.header) and not any(is_number(cells[1]) for cells in table.rows)
 
 
 def _refuse_segments(table: Table, seconds: np.ndarray, nanoseconds: np.ndarray) -> None:

@@ -8,7 +8,7 @@ import yaml
 
 from mcfollowup.errors import InputError
 from mcfollowup.formats import limits
-from mcfollowup.formats.text import read_text
+from mcfollowup.formats.text import UNREADABLE, read_text
 
 _TAG = "tag:yaml.org,2002:"
 _DIGITS = "[0-9]+(?:_[0-9]+)*"
@@ -111,7 +111,11 @@ for _kind, _pattern in _NUMBERS.items():
 
 def read_yaml(path: str | Path) -> Any:
     """The data in a YAML file; None if it is empty."""
-    return parse_yaml(read_text(path, limit=limits.MAX_YAML_BYTES), str(path))
+    text = read_text(path, limit=limits.MAX_YAML_BYTES)
+    for line, content in enumerate(text.split("\n"), 1):
+        if UNREADABLE in content.partition("#")[0]:
+            raise InputError(f"{path}, line {line}: unknown text encoding. Save the file as UTF-8.")
+    return parse_yaml(text, str(path))
 
 
 def parse_yaml(text: str, source: str) -> Any:

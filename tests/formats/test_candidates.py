@@ -1,0 +1,170 @@
+import sys
+
+import numpy as np
+import pytest
+
+from mcfollowup.errors import InputError
+from mcfollowup.formats.candidates import read_candidates
+
+REF_TIME = 1238200000
+# The layout of PyFstat 2.4's GridSearch, with most parameters left out.
+PYFSTAT = """\
+# PyFstat: 2.4.0
+# search: GridSearch
+# parameters:
+# {
+#   'F0s': [99.99999, 100.00001, 1e-05],
+#   'nsegs': 2,
+#   'tref': 1238200000
+# }
+# F0 F1 F2 Alpha Delta twoF
+100 -1e-10 0 1 0.5 1609
+"""
+
+
+@pytest.fixture(scope="module")
+def toplists(lal_sfts, run_lal, ephemeris_files, ephemeris_options, tmp_path_factory):
+    """What LALPulsar's three searches write about the same signal, in two segments."""
+    folder = tmp_path_factory.mktemp("toplists")
+    (folder / "segments").write_text("1238166018 1238256018\n1238256018 1238346018\n")
+    sfts = f"{lal_sfts}/*.sft"
+    run_lal(
+        folder,
+        "ComputeFstatistic_v2",
+        *ephemeris_options,
+        *(f"--DataFiles={sfts}", "--Alpha=1", "--Delta=0.5", "--Freq=99.99999", "--FreqBand=2e-5"),
+        *("--dFreq=5e-6", "--f1dot=-1e-10", f"--refTime={REF_TIME}", "--outputSingleFstats"),
+        "--outputFstat=coherent",
+    )
+    search = [
+        *(*ephemeris_options, f"--DataFiles1={sfts}", "--skyRegion=(1,0.5)", "--gridType1=0"),
+        *("--dAlpha=0.1", "--dDelta=0.1", "--Freq=99.9999", "--FreqBand=2e-4", "--dFreq=1e-5"),
+        *("--f1dot=-1e-10", "--gammaRefine=1", "--nCand1=4", "--printCand1", "--semiCohToplist"),
+        "--segmentList=segments",
+    ]
+    run_lal(folder, "HierarchSearchGCT", *search, f"--refTime={REF_TIME}", "--fnameout=gct")
+    extras = ("--f3dot=0", "--recalcToplistStats", "--computeBSGL", "--Fstar0sc=10")
+    run_lal(folder, "HierarchSearchGCT", *search, *extras, "--oLGX=0.5,0.5", "--fnameout=midpoint")
+    run_lal(
+        folder,
+        "WeaveSetup",
+        *(f"--ephem-earth={ephemeris_files[0]}", f"--ephem-sun={ephemeris_files[1]}"),
+        *("--detectors=H1,L1", "--segment-list=segments", f"--ref-time={REF_TIME}"),
+        "--output-file=setup",
+    )
+    search = [
+        *("--setup-file=setup", f"--sft-files={sfts}", "--alpha=0.99/0.02", "--delta=0.49/0.02"),
+        *("--freq=99.9999/2e-4", "--f1dot=-2e-10,0", "--semi-max-mismatch=0.3"),
+        *("--coh-max-mismatch=0.2", "--toplist-limit=4"),
+    ]
+    run_lal(folder, "Weave", *search, "--extra-statistics=coh2F", "--output-file=weave")
+    run_lal(folder, "Weave", *search, "--toplists=sum2F", "--output-file=summed")
+    return folder
+
+
+@pytest.mark.parametrize("name", ["coherent", "gct"])
+def test_text_toplists(toplists, name):
+    found = read_candidates(toplists / name, segments=205)
+    columns = np.loadtxt(toplists / name, comments="%")[:, [0, 1, 2, 3, 6]]
+    np.testing.assert_array_equal(
+        found[["frequency", "alpha", "delta", "f1dot", "mean_two_f"]].tolist(), columns
+    )
+    loudest = found[found["mean_two_f"].argmax()]
+    assert loudest.tolist()[:7] == (1, 0.5, 100, -1e-10, 0, 0, REF_TIME)
+
+
+def test_all_three_programs_agree_on_the_mean_two_f(toplists):
+    coherent, gct, weave = (
+        read_candidates(toplists / name)["mean_two_f"].max()
+        for name in ("coherent", "gct", "weave")
+    )
+    assert gct == pytest.approx(coherent / 2, rel=0.02)
+    assert 0.5 * gct < weave < 1.02 * gct  # its two mismatches add up to 0.5
+
+
+def test_weave(toplists):
+    from astropy.io import fits
+
+    found, table = read_candidates(toplists / "weave"), fits.getdata(toplists / "weave", 1)
+    names = {"alpha": "alpha", "frequency": "freq", "f1dot": "f1dot", "mean_two_f": "mean2F"}
+    for ours, theirs in names.items():
+        np.testing.assert_array_equal(found[ours], table[theirs])
+    assert set(found["ref_time"]) == {REF_TIME}
+    summed = read_candidates(toplists / "summed", segments=205)
+    np.testing.assert_allclose(summed["mean_two_f"], found["mean_two_f"], rtol=1e-6)
+    with pytest.raises(InputError, match="not its setup file"):
+        read_candidates(toplists / "setup")
+
+
+def test_weave_without_the_extra_says_how_to_install_it(toplists, monkeypatch):
+    monkeypatch.setitem(sys.modules, "astropy.io.fits", None)
+    with pytest.raises(InputError, match=r"pip install '\.\[lal\]'"):
+        read_candidates(toplists / "weave")
+
+
+def test_the_reference_time_is_never_guessed(toplists):
+    with pytest.raises(InputError, match="--ref-time"):
+        read_candidates(toplists / "midpoint")
+    assert set(read_candidates(toplists / "midpoint", ref_time=1.2e9)["ref_time"]) == {1.2e9}
+    for name in ("coherent", "gct", "weave"):
+        assert len(read_candidates(toplists / name, ref_time=REF_TIME))
+        with pytest.raises(InputError, match="is 1238200000, but --ref-time is 1238200001"):
+            read_candidates(toplists / name, ref_time=REF_TIME + 1)
+
+
+def test_an_option_and_its_value_as_two_arguments(toplists, write):
+    text = (toplists / "gct").read_text().replace("--refTime=", "--refTime'\n%% argv[99]: '")
+    assert set(read_candidates(write(text))["ref_time"]) == {REF_TIME}
+
+
+@pytest.mark.parametrize("name", ["coherent", "gct", "weave"])
+def test_a_file_cut_anywhere_is_refused(toplists, write, name):
+    data = (toplists / name).read_bytes()
+    for size in range(0, len(data) - 1, len(data) // 40):
+        with pytest.raises(InputError):
+            read_candidates(write(data[:size]))
+    with pytest.raises(InputError, match=r"cut short|damaged"):
+        read_candidates(write(data[:-6]))
+
+
+def test_joined_toplists_keep_their_own_headers(toplists, write):
+    first, second = ((toplists / name).read_text() for name in ("gct", "coherent"))
+    found = read_candidates(write(first + second.replace(str(REF_TIME), "1238200005")))
+    assert found["ref_time"].tolist() == [REF_TIME] * 4 + [REF_TIME + 5] * 5
+    with pytest.raises(InputError, match="cut short"):
+        read_candidates(write(first.replace("%DONE\n", "") + second))
+
+
+@pytest.mark.parametrize("tref", ["1238200000", "np.float64(1238200000.0)"])
+def test_pyfstat_sums_over_its_own_segments(write, tref):
+    found = read_candidates(write(PYFSTAT.replace("1238200000", tref)), segments=205)
+    assert found.tolist() == [(1, 0.5, 100, -1e-10, 0, 0, REF_TIME, 804.5)]
+
+
+@pytest.mark.parametrize(
+    ("name", "mean"),
+    [("mean_two_f", 50), ("<2F>", 50), ("MEAN2F", 50), ("twoF", 5), ("sum2F", 5), ("B", np.nan)],
+)
+def test_a_csv_columns_name_tells_mean_from_sum(write, name, mean):
+    path = write(f"alpha,delta,frequency,{name}\n1,0.5,100,50")
+    found = read_candidates(path, ref_time=REF_TIME, segments=10)
+    np.testing.assert_array_equal(found.tolist(), [(1, 0.5, 100, 0, 0, 0, REF_TIME, mean)])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("F0,Alpha,Delta,twoF,tref\n100,1,0.5,50,1238200000", "summed over segments"),
+        (PYFSTAT.replace("1238200000", "None"), "--ref-time"),
+        (PYFSTAT + PYFSTAT.replace("1238200000", "1238200005"), "more than one ref_time"),
+        (PYFSTAT.replace("F2 Alpha", "asini Alpha"), "not a PyFstat grid"),
+        (PYFSTAT.replace("twoF", "tau_ML"), "line 10: tau_ML describes a transient"),
+        (PYFSTAT.replace("100 -1e-10 0 1", "100 x x x") + "50 0 0 1 0 9", "line 10: in column 2"),
+        ("alpha,delta,freq\nrad,rad,Hz\n1,0.5,100", "line 2.*'rad' is not a finite number"),
+        (PYFSTAT.replace("1609", "-1"), "line 10: 2F is negative"),
+        ("%% columns:\n%% freq alpha delta\n%DONE", "no rows"),
+    ],
+)
+def test_bad_candidates(write, text, message):
+    with pytest.raises(InputError, match=message):
+        read_candidates(write(text))
