@@ -20,7 +20,7 @@ Outcome = Literal["measured", "poor_fit", "never_reached", "too_weak", "too_stro
 _MESSAGES: dict[Outcome, str] = {
     "measured": "",
     "poor_fit": "a rough value, since the fit is poor",
-    "never_reached": "never reached: the curve levels off below it",
+    "never_reached": "never reached: the fit levels off below it",
     "too_weak": "not bracketed: add stronger signals or more trials",
     "too_strong": "not bracketed: add weaker signals",
     "too_few": f"not fitted: a fit needs trials at {PARAMETERS} or more strengths",

@@ -80,5 +80,7 @@ def _efficiency(ax: Axes, trials: pd.DataFrame, name: str, label: str) -> Axes:
         error_bars(
             ax, middle, count / n, *wilson(count, n), color=COLOURS[rate], label=LABELS[rate]
         )
-    ax.set_xscale(scale(middle))
+    ax.locator_params(axis="x", nbins=5)
+    if scale(middle) == "log":
+        ax.set_xscale("log")
     return finish(ax, label, "detection probability")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 BLUE, GREEN, RED, ORANGE, GREY = "#0072b2", "#009e73", "#d55e00", "#e69f00", "#555555"
@@ -25,9 +25,13 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     ax.set_axisbelow(True)
     ax.spines[["top", "right"]].set_visible(False)
     for axis in (ax.xaxis, ax.yaxis):
-        if axis.get_scale() == "log" and max(axis.get_view_interval()) > 1:
-            axis.set_major_formatter(LogFormatter())
-            axis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.4)))
+        if axis.get_scale() == "log":
+            low, high = axis.get_view_interval()
+            axis.set_major_locator(
+                LogLocator(subs=(1, 3) if high < 1e3 * low else (1,), numticks=6)
+            )
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
     handles, labels = ax.get_legend_handles_labels()
     if 0 < len(labels) <= _MAX_LEGEND:
         legend = ax.legend(
