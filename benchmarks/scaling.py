@@ -20,9 +20,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
+
 from mcfollowup.campaign.job_file import load_job
 from mcfollowup.campaign.simulation import Campaign
-
 from mcfollowup.campaign.store import read
 from mcfollowup.campaign.work import Header
 from mcfollowup.execution.dispatch import BATCH_SECONDS
@@ -49,11 +49,15 @@ def run_here(job, trials, workers, batch_size):
     """Run one campaign in this process and measure it."""
     settings = {"trials": trials} | (CHEAP if job == "cheap" else {})
     work = Campaign.from_job(load_job(PAPER, settings=settings))
-    memory, done = [], threading.Event()
+    memory, running, watching, done = [], [], [], threading.Event()
 
     def watch(process):
-        while not done.wait(0.05):
-            memory.append(process.memory_info().rss / 1e6)
+        while not done.wait(0.1):
+            megabytes = process.memory_info().rss / 1e6
+            memory.append(megabytes)
+            if len(process.children()) > 1:  # Workers, beside Python's resource tracker.
+                running.append(megabytes)
+        watching.append(time.thread_time())
 
     watcher = threading.Thread(target=watch, args=(psutil.Process(),))
     with tempfile.TemporaryDirectory() as folder:
@@ -65,11 +69,13 @@ def run_here(job, trials, workers, batch_size):
             execute(work, output, workers=workers, batch_size=batch_size, progress=False)
         finally:
             done.set()
-        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+        watcher.join()
+        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu - watching[0]
         table = read(output).table
     assert len(table["trial"]) == trials
     assert "error" not in table["status"]
-    return {"wall": wall, "cpu": cpu, "peak": max(memory), "trial": table["cpu_seconds"].mean()}
+    times = {"wall": wall, "cpu": cpu, "trial": table["cpu_seconds"].mean()}
+    return times | {"running": max(running), "peak": max(memory)}
 
 
 def measure(job, trials, workers=2, batch_size=None):
@@ -102,14 +108,16 @@ def main():
     print(f"  1 worker {one['wall']:.1f} s, 2 workers {two['wall']:.1f} s")
     print(f"  {speed_up:.2f} times as fast (target: at least 1.8)\n")
 
-    print("A cheap job   driver's peak memory   driver's CPU a trial   wall time a trial")
+    print("A cheap job: the driver's memory and its CPU time, and the wall time")
+    print("     trials   while running   with the final write   CPU a trial   wall a trial")
     runs = {trials: measure("cheap", trials) for trials in (few, many)}
     for trials, run in runs.items():
         cpu, wall = (1e3 * run[name] / trials for name in ("cpu", "wall"))
-        print(f"  {trials:9d}   {run['peak']:17.0f} MB   {cpu:17.3f} ms   {wall:14.3f} ms")
-    memory = runs[many]["peak"] / runs[few]["peak"]
+        sizes = f"{run['running']:10.0f} MB   {run['peak']:17.0f} MB"
+        print(f"  {trials:9d}   {sizes}   {cpu:8.3f} ms   {wall:9.3f} ms")
+    memory = runs[many]["running"] / runs[few]["running"]
     cost = (runs[many]["cpu"] / many) / (runs[few]["cpu"] / few)
-    print(f"  ratios: memory {memory:.2f}, CPU a trial {cost:.2f} (targets: at most 1.15)\n")
+    print(f"  ratios: {memory:.2f} while running, {cost:.2f} in CPU (targets: at most 1.15)\n")
 
     task, row = marginal_cost(tasks, 1), marginal_cost(many, 1000)
     print(f"The driver handles {1 / task:.0f} tasks or {1 / row:.0f} rows a CPU second.")

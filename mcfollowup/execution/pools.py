@@ -156,7 +156,7 @@ def _for_child_processes() -> Iterator[None]:
     """
     main = sys.modules["__main__"]
     spec = getattr(main, "__spec__", None)
-    names = list(dask.config.get(_ENVIRONMENT))
+    names = [*dask.config.get(_ENVIRONMENT), "PYTHONHASHSEED"]
     before = {name: os.environ[name] for name in names if name in os.environ}
     main.__spec__ = ModuleSpec("__main__", None)
     try:

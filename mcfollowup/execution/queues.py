@@ -120,7 +120,19 @@ class Queue:
         command = _SYSTEMS[self.kind].submit
         if self.kind == "lsf":  # It reads directives only from standard input.
             return self._call([command], (self.folder / script).read_bytes()).strip()
-        return self._call([command, script]).strip()
+        options = self._slurm_logs(role) if self.kind == "slurm" else []
+        return self._call([command, *options, script]).strip()
+
+    def _slurm_logs(self, role: Role) -> list[str]:
+        """Slurm reads a % or a backslash anywhere in the path of a log as part of a pattern."""
+        folder = str(self.folder)
+        if "\\" in folder:  # That turns patterns off, so the jobs share one log.
+            log = folder.replace("\\", "\\\\") + f"/{self.name(role)}.err"
+        elif "%" in folder:
+            log = folder.replace("%", "%%") + f"/{self.name(role)}-%j.err"
+        else:
+            return []
+        return [f"--output={log}", f"--error={log}", "--open-mode=append"]
 
     def jobs(self, role: Role) -> dict[str, State]:
         """The jobs in the queue, by id."""

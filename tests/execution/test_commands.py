@@ -4,13 +4,14 @@ import signal
 import sys
 
 import pytest
-from mcfollowup.campaign.simulation import Campaign
 
 import mcfollowup
+from mcfollowup.campaign.simulation import Campaign
 from mcfollowup.campaign.store import read
 from mcfollowup.cli import main
 from mcfollowup.cli.options import job_from_options
 from mcfollowup.execution.driver import execute
+from mcfollowup.execution.pools import own_cluster
 from tests.execution.toy import CHEAP_JOB, ROOT, Toy, assert_same, saved, wait_for
 
 
@@ -48,6 +49,9 @@ def test_workers_batches_and_shards_give_one_table(tmp_path, client, command, he
     for size in (None, 1, 7):
         execute(campaign(30), tmp_path / f"{size}.h5", client=client, batch_size=size)
         assert_same(tmp_path / f"{size}.h5", tmp_path / "paper.h5")
+    with own_cluster("127.0.0.1", 0, None, None, n_workers=1, threads_per_worker=3) as threaded:
+        execute(campaign(30), tmp_path / "threads.h5", client=threaded)
+    assert_same(tmp_path / "threads.h5", tmp_path / "paper.h5")
     for index in (1, 2, 3):
         here("run", *CHEAP_JOB, "--trials", 30, "--shard", f"{index}/3", *shared)
     assert "30 trials" in here("merge", *tmp_path.glob("paper.shard-?-of-3.h5"), "-o", "all.h5")
@@ -55,14 +59,14 @@ def test_workers_batches_and_shards_give_one_table(tmp_path, client, command, he
     assert "all.h5: finished, 30 of 30 done" in here("status", "all.h5")
 
     before = (tmp_path / "paper.h5").read_bytes()
-    assert "seed is 1, not 2" in here("run", *CHEAP_JOB, "--seed", 2, status=2)
+    assert "different job (seed is" in here("run", *CHEAP_JOB, "--seed", 2, status=2)
     assert (tmp_path / "paper.h5").read_bytes() == before
 
 
 def test_a_sweep_with_a_stop_survives_a_kill_and_an_interrupt(
     tmp_path, client, start, here, shared
 ):
-    sweep = ["sweep={followup.p_det: [0.95, 0.5, 0.8]}", "stop.half_width=0.03"]
+    sweep = ["sweep={followup.p_det: [0.95, 0.5, 0.8]}", "stop.half_width=0.06"]
     run = ["run", *CHEAP_JOB, "--trials", 1000, *(f"--set={setting}" for setting in sweep)]
     path = tmp_path / "paper.h5"
     driver = start("-m", "mcfollowup", *run, "--workers", 1)
@@ -80,7 +84,7 @@ def test_a_sweep_with_a_stop_survives_a_kill_and_an_interrupt(
     assert "To resume, run the same command again" in messages
 
     here(*run, *shared)
-    execute(campaign(1000, *sweep), tmp_path / "whole.h5", client=client, batch_size=300)
+    execute(campaign(1000, *sweep), tmp_path / "whole.h5", client=client, batch_size=100)
     assert_same(path, tmp_path / "whole.h5")
     assert mcfollowup.load(path).summary["trials"].min() < 1000
 

@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 import psutil
 import pytest
+from distributed import Security
 
 from mcfollowup.campaign.store import read
 from mcfollowup.campaign.store.claim import holder
@@ -150,3 +151,20 @@ def test_a_scheduler_that_goes_away_stops_the_run(tmp_path, start):
     _, messages = driver.communicate(timeout=120)
     assert "the Dask scheduler went away" in messages.splitlines()[-1]
     assert saved(tmp_path / "toy.h5") >= before
+
+
+def test_a_scheduler_with_tls_takes_only_its_own_credentials(tmp_path):
+    security = Security.temporary()
+    with own_cluster("127.0.0.1", 0, security, None, n_workers=1, threads_per_worker=1) as other:
+
+        def run_with(credentials):
+            pem = tmp_path / "tls.pem"
+            pem.write_text(credentials.tls_client_key + credentials.tls_client_cert)
+            files = dict.fromkeys(("tls_ca_file", "tls_cert", "tls_key"), pem)
+            profile = Scheduler(address=other.scheduler.address, connect_timeout=3, **files)
+            execute(Toy(), tmp_path / "toy.h5", profile=profile)
+
+        with pytest.raises(RunError, match="TLS files"):
+            run_with(Security.temporary())
+        run_with(security)
+    assert_same(tmp_path / "toy.h5", rows_of(Toy()))

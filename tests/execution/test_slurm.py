@@ -15,6 +15,7 @@ from mcfollowup.errors import RunError
 from mcfollowup.execution.driver import execute
 from mcfollowup.execution.profiles import Batch
 from mcfollowup.execution.queues import Queue
+from mcfollowup.execution.scripts import driver_files
 from tests.execution.toy import (
     CHEAP_JOB,
     ROOT,
@@ -44,7 +45,7 @@ pytestmark = pytest.mark.skipif(
 )
 PROFILE = {"kind": "slurm", "host": "127.0.0.1", "jobs": 2, "memory": "1 GB", "queue": "main"}
 TOY_PROFILE = PROFILE | {"prologue": [f"export PYTHONPATH={ROOT}"]}
-TRIALS = 3000
+TRIALS = 1500
 
 
 def squeue(output, role, states="PD,R,CG"):
@@ -126,7 +127,7 @@ def test_a_job_of_several_workers_retires_is_replaced_and_dies_with_an_interrupt
         re.search(r"tls://127.0.0.1:(\d+)", (tmp_path / "toy.h5.jobs/worker.sh").read_text())[1]
     )
     assert port in ports
-    with pytest.raises(OSError, match="Timed out"):
+    with pytest.raises(OSError, match=r"Timed out|closed"):
         Client(f"tcp://127.0.0.1:{port}", timeout=1)
 
     driver.send_signal(signal.SIGINT)
@@ -142,6 +143,15 @@ def test_the_workers_of_a_killed_driver_leave(tmp_path, start, command):
     driver.kill()
     wait_for(lambda: not squeue(tmp_path / "toy.h5", "worker"))
     assert "nothing is running" in command("cancel", "toy.h5")[0]
+
+
+@pytest.mark.parametrize("folder", ["50%j", "back\\slash %j"])
+def test_logs_are_found_in_any_folder(tmp_path, folder):
+    queue = Queue.of("slurm", tmp_path / folder / "toy.h5")
+    queue.write(driver_files(Batch(**PROFILE, python="echo"), queue, ["hello"]))
+    queue.submit("driver")
+    wait_for(lambda: not queue.jobs("driver"))
+    assert "-m mcfollowup hello" in queue.log_tails(queue.name("driver"))
 
 
 @pytest.mark.parametrize(

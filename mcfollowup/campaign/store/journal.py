@@ -16,6 +16,7 @@ from mcfollowup.campaign.store.table import Table, combine
 from mcfollowup.campaign.work import Header
 from mcfollowup.errors import InputError
 
+_UNSET = "left at its default"
 FLUSH_SECONDS = 1.0
 # The newest piece is replaced by a longer one until it is this big or old, so there are few.
 PIECE_ROWS = 4096
@@ -28,7 +29,7 @@ def difference(stored: Header, new: Header) -> str | None:
         return f"a {stored.kind}, not a {new.kind}"
     old, now = stored.identity, new.identity
     changes = [
-        f"{key} is {old.get(key, 'unset'):.60}, not {now.get(key, 'unset'):.60}"
+        f"{key} is {old.get(key, _UNSET):.60}, not {now.get(key, _UNSET):.60}"
         for key in {**old, **now}
         if old.get(key) != now.get(key)
     ]
