@@ -1,4 +1,4 @@
-"""The two errors that users see. Each message names the cause and the fix."""
+"""The errors that users see. Each message names the cause and the fix."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run that could not finish. Finished trials are kept; the exit status is 1."""
+
+
+class OutOfReach(InputError):
+    """A wave that these data cannot serve. Among many candidates, it spoils only its own row."""

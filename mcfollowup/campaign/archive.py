@@ -7,7 +7,7 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.campaign.observing import Stages
-from mcfollowup.errors import InputError
+from mcfollowup.errors import OutOfReach
 from mcfollowup.formats.sfts import SFTFiles, load_band, running_median_psd
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.observation import Observation
@@ -48,22 +48,25 @@ class Archive:
         stop = math.ceil(along.max() * files.duration) + _KERNEL_MARGIN
         if low < files.first_bin or stop > files.stop_bin:
             hertz = np.array([low, stop, files.first_bin, files.stop_bin]) / files.duration
-            raise InputError(
+            raise OutOfReach(
                 "the signal needs {:.4f} to {:.4f} Hz, outside the band of the SFTs ({:.4f} to "
                 "{:.4f} Hz); give SFTs that cover it".format(*hertz)
             )
         return low, stop
 
-    def around(self, stages: Stages, doppler: Doppler) -> tuple[Recorded, Stages]:
-        """The data around a wave, and the stages with their noise floors there."""
-        low, stop = self._clip(*self.check(stages, doppler), _SEARCH_MARGIN)
+    def around(
+        self, stages: Stages, doppler: Doppler, *, extra: int = 0
+    ) -> tuple[Recorded, Stages]:
+        """The data around a wave, `extra` bins wider, and the stages with their floors there."""
+        near = self._clip(*self.check(stages, doppler), _SEARCH_MARGIN)
+        low, stop = self._clip(*near, extra)
         self._load(low, stop)
         columns = slice(low - self._band[0], stop - self._band[0])
         bins, floors = {}, {}
         for name in stages.detectors:
             if self.estimate:
                 psd = self._psd[name][:, columns]
-                floors[name] = np.sqrt(psd.mean(axis=1))
+                floors[name] = np.sqrt(psd[:, near[0] - low : near[1] - low].mean(axis=1))
             else:
                 psd = self._given_floors(stages, name, doppler.frequency)[:, None] ** 2
             scale = np.sqrt(2 / (psd * self.files.duration))
@@ -86,7 +89,7 @@ class Archive:
             if (last - first) * sum(map(len, self.files.starts.values())) <= _MAX_SHARED_BINS:
                 low, stop = first, last
         if self.estimate and stop - low < _MEDIAN_WINDOW:
-            raise InputError(
+            raise OutOfReach(
                 f"the SFTs have {stop - low} bins, too few for a running median of "
                 f"{_MEDIAN_WINDOW}; give wider SFTs, or a noise floor in observation.sqrt_sx"
             )
@@ -94,7 +97,7 @@ class Archive:
         for name, values in bins.items() if self.estimate else ():
             psd[name] = running_median_psd(values, self.files.duration, _MEDIAN_WINDOW)
             if not psd[name].all():
-                raise InputError(
+                raise OutOfReach(
                     f"SFTs of {name} are zero in this band, so their noise cannot be estimated; "
                     "leave them out, or give a noise floor in observation.sqrt_sx"
                 )

@@ -109,7 +109,9 @@ class Inputs:
 
     def stored(self) -> tuple[dict[str, Array], list[str]]:
         """The datasets for a results file, and what each one is."""
-        return {f"inputs/{i}": array for i, array in enumerate(self.arrays.values())}, [*self.arrays]
+        return {f"inputs/{i}": array for i, array in enumerate(self.arrays.values())}, [
+            *self.arrays
+        ]
 
     @classmethod
     def restore(cls, header: Header) -> "Inputs":

@@ -150,7 +150,9 @@ class Position(Section):
     def _on_the_sky(self) -> Self:
         for key, limit in (("alpha", 2 * math.pi), ("delta", math.pi / 2)):
             if abs(value := getattr(self, key)) > limit + 1e-4:
-                raise BadKey(key, f"{value:g} rad is off the sky; for degrees, write `{value:g} deg`")
+                raise BadKey(
+                    key, f"{value:g} rad is off the sky; for degrees, write `{value:g} deg`"
+                )
         return self
 
 
@@ -227,7 +229,9 @@ class FollowUpKeys(Section):
         if self.calibration and by_hand:
             raise BadKey(by_hand[0], "the calibration already sets it; keep one of them")
         if self.method == 2 and (by_hand or self.calibration):
-            raise BadKey([*by_hand, "calibration"][0], "belongs to Method 1; set followup.method: 1")
+            raise BadKey(
+                [*by_hand, "calibration"][0], "belongs to Method 1; set followup.method: 1"
+            )
         return self
 
 

@@ -34,7 +34,9 @@ def load_job(path: str | PathLike[str], *, settings: Mapping[str, Any] | None = 
     path = Path(path)
     data = read_yaml(path)
     if not isinstance(data, dict):
-        raise InputError(f"{path}: a job is `key: value` lines; `mcfollowup init` writes an example")
+        raise InputError(
+            f"{path}: a job is `key: value` lines; `mcfollowup init` writes an example"
+        )
     job = build_job({"name": path.stem} | data, settings or {}, str(path), path.absolute().parent)
     sweep_points(job)
     return job
@@ -63,7 +65,9 @@ def sweep_points(job: Job) -> list[dict[str, Any]]:
             raise job.error(f"sweep.{key}", "this key holds for the whole file; sweep another")
     if (count := math.prod(map(len, sweep.values()))) > MAX_POINTS:
         raise job.error("sweep", f"{count} points exceed the limit of {MAX_POINTS}; split the job")
-    points = [dict(zip(sweep, values, strict=True)) for values in itertools.product(*sweep.values())]
+    points = [
+        dict(zip(sweep, values, strict=True)) for values in itertools.product(*sweep.values())
+    ]
     for parameters in points:
         job_at(job, parameters)
     return points
@@ -77,7 +81,9 @@ def job_at(job: Job, parameters: Mapping[str, Any]) -> Job:
     return build_job(data, parameters, f"{job._source} (sweep)", job._folder)
 
 
-def _set(data: dict[str, Any], key: str, value: Any, source: str, others: Mapping[str, Any]) -> None:
+def _set(
+    data: dict[str, Any], key: str, value: Any, source: str, others: Mapping[str, Any]
+) -> None:
     """Set a dotted key. A strength, or a source of times or noise, replaces the file's choice."""
     *sections, last = key.split(".", 1) if key.startswith("sweep.") else key.split(".")
     place = data

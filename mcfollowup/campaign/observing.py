@@ -26,6 +26,17 @@ class Stages:
     def detectors(self) -> tuple[str, ...]:
         return tuple(d for d in NAMES if d in self.search.detectors + self.zoom.detectors)
 
+    @property
+    def count(self) -> int:
+        """The SFTs that either stage has."""
+        sfts = [np.column_stack([o.starts, o.detector]) for o in (self.search, self.zoom)]
+        return len(np.unique(np.vstack(sfts), axis=0))
+
+    @property
+    def overlap(self) -> bool:
+        """Whether the stages share an SFT."""
+        return self.count < len(self.search) + len(self.zoom)
+
 
 def build_stages(job: Job, inputs: Inputs) -> Stages:
     keys, followup, files = job.observation, job.followup, inputs.sfts(job)
@@ -79,7 +90,9 @@ def _detectors(job: Job, inputs: Inputs) -> tuple[tuple[str, ...], tuple[str, ..
     finders = (zoomers and keys.detectors) or files.detectors
     for name in finders + (zoomers or ()):
         if name not in NAMES:
-            raise job.error("observation.sfts", f"{name} is none of {', '.join(NAMES)}; leave it out")
+            raise job.error(
+                "observation.sfts", f"{name} is none of {', '.join(NAMES)}; leave it out"
+            )
         if name not in files.detectors:
             raise job.error("observation.sfts", f"no SFT is from {name}; add some, or leave it out")
     return finders, zoomers or finders
@@ -117,7 +130,9 @@ def _modelled_starts(job: Job, detector: str, covered: Array) -> Array:
     if duty_cycle is not None and duty_cycle < 1:
         rng = np.random.default_rng([keys.duty_cycle_seed, NAMES.index(detector)])
         start, span = covered.min(), np.ptp(covered)
-        covered = times.random_locks(start, span, duty_cycle=duty_cycle, mean_lock=keys.mean_lock, rng=rng)
+        covered = times.random_locks(
+            start, span, duty_cycle=duty_cycle, mean_lock=keys.mean_lock, rng=rng
+        )
     return times.fill(covered, keys.sft_duration) if len(covered) else np.empty(0)
 
 
@@ -157,7 +172,9 @@ def _segments(job: Job, inputs: Inputs, listed: list[Array | None], duration: fl
     return np.minimum(times.tile(start, keys.segment_duration, count), end)
 
 
-def _noise(job: Job, inputs: Inputs, detector: str, time: Array) -> tuple[Array | float, Array | None]:
+def _noise(
+    job: Job, inputs: Inputs, detector: str, time: Array
+) -> tuple[Array | float, Array | None]:
     """A detector's floor (one value, or one an SFT) and its curve."""
     key, value = job.observation.choice(NOISE_KEYS, detector)
     if key is None:

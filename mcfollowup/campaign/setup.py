@@ -10,21 +10,19 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.campaign.archive import Archive
-from mcfollowup.campaign.inputs import Inputs
-from mcfollowup.campaign.job import Job, Position
+from mcfollowup.campaign.inputs import Inputs, digest
+from mcfollowup.campaign.job import NOISE_KEYS, Job, Position
 from mcfollowup.campaign.observing import Stages, build_stages, has_noise_floor
-from mcfollowup.errors import InputError
+from mcfollowup.errors import OutOfReach
 from mcfollowup.planning.planner import Plan, Planner
 from mcfollowup.planning.strategy import Strategy
 from mcfollowup.planning.validity import sft_length_problem
 from mcfollowup.signals.population import Population
 from mcfollowup.signals.source import Doppler
 
-# Keys that a calibration does not depend on, or that it sets.
-_NOT_SETUP = {"seed", "sweep", "sweep (input files)", "observation.ref_time"} | {
-    f"followup.{key}"
-    for key in ("calibration", "two_f_threshold", "snr2_required", "c0", "max_cost", "max_templates")
-}
+# A calibration holds whatever these are: it sets them, or they cannot change a search.
+_FREE_KEYS = ("calibration", "two_f_threshold", "snr2_required", "c0", "max_cost", "max_templates")
+_NOISE = {f"observation.{key}" for key in NOISE_KEYS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +46,19 @@ class Setup:
 
     @cached_property
     def identity(self) -> dict[str, str]:
-        """What a calibration holds for."""
-        return {k: v for k, v in self.inputs.identify(self.job).items() if k not in _NOT_SETUP}
+        """What a calibration holds for. The SFT times count, not the keys or files that gave them."""
+        job = self.job
+        identity = {
+            key: value
+            for key, value in self.inputs.identify(job).items()
+            if key in _NOISE or key.startswith(("population.", "followup."))
+        }
+        for key in _FREE_KEYS + (() if job.followup.refine else ("refine", "search_mismatch")):
+            identity.pop(f"followup.{key}", None)
+        for name, data in (("observation", self.stages.search), ("zoom data", self.stages.zoom)):
+            times = digest(np.concatenate([data.geometry.time, data.detector, data.edges]))
+            identity[name] = f"{len(data)} SFTs in {data.segment_count} segments ({times})"
+        return identity
 
     @cached_property
     def calibration(self) -> dict[str, Any] | None:
@@ -57,8 +66,13 @@ class Setup:
         if (path := self.job.followup.calibration) is None:
             return None
         found = json.loads(self.inputs.read(self.job, "followup.calibration", path).tobytes())
-        for key in sorted(found["setup"].keys() | self.identity.keys()):
-            theirs, ours = (side.get(key, "the default") for side in (found["setup"], self.identity))
+        keys = found["setup"].keys() | self.identity.keys()
+        if not (_NOISE & found["setup"].keys() and _NOISE & self.identity.keys()):
+            keys -= _NOISE  # one side estimates its noise from SFTs
+        for key in sorted(keys):
+            theirs, ours = (
+                side.get(key, "the default") for side in (found["setup"], self.identity)
+            )
             if theirs != ours:
                 raise self.job.error(
                     "followup.calibration",
@@ -80,8 +94,8 @@ class Setup:
             low, high = self.calibration[key] if self.calibration else (-math.inf, math.inf)
             if not low <= value <= high:
                 return replace(self.strategy, two_f_threshold=None, snr2_required=None), (
-                    f"the calibration holds for {key} from {low:.4g} to {high:.4g}, so plain "
-                    f"Method 1 is used at {value:.4g}"
+                    f"the calibration holds for {key} from {low:.4g} to {high:.4g}, not {value:.4g}; "
+                    "plain Method 1 is used"
                 )
         return self.strategy, ""
 
@@ -95,7 +109,9 @@ class Setup:
     @cached_property
     def population(self) -> Population:
         job, keys = self.job, self.job.population
-        sources = self.inputs.read(job, "population.sources", keys.sources) if keys.sources else None
+        sources = (
+            self.inputs.read(job, "population.sources", keys.sources) if keys.sources else None
+        )
         if sources is None and keys.frequency is None:
             raise job.error("population.frequency", "give it, or a list in population.sources")
         if keys.strength is None and (sources is None or np.isnan(sources["h0"]).any()):
@@ -118,21 +134,21 @@ class Setup:
         for doppler in self.population.extremes():
             try:
                 self.check(doppler)
-            except InputError as error:
+            except OutOfReach as error:
                 raise self.job.error("population", str(error)) from None
 
     def check(self, doppler: Doppler) -> None:
-        """Raise an `InputError` if these data cannot serve this wave."""
+        """Raise `OutOfReach` if these data cannot serve this wave."""
         for observation in (self.stages.search, self.stages.zoom):
             ends = observation.start, observation.start + observation.span
             if not all(1 <= doppler.at(time).frequency <= 1.1e4 for time in ends):
-                raise InputError(
+                raise OutOfReach(
                     f"{doppler.frequency:g} Hz with {doppler.f1dot:g} Hz/s leaves the range of 1 Hz "
                     "to 10 kHz during the observation; check the spin-down and the reference time"
                 )
             observation.sqrt_sx(doppler.frequency)
             if problem := sft_length_problem(observation, doppler):
-                raise InputError(problem)
+                raise OutOfReach(problem)
         if self.archive:
             self.archive.check(self.stages, doppler)
 

@@ -17,7 +17,7 @@ from mcfollowup.campaign.work import Header, Point, Row
 from mcfollowup.formats.yaml_file import dump_yaml, parse_yaml
 from mcfollowup.planning.planner import Plan, Planner
 from mcfollowup.planning.timing import row_estimate
-from mcfollowup.planning.validity import cautions
+from mcfollowup.planning.validity import group, next_spindown_problem, sky_resolution_problem
 from mcfollowup.search.spread import Spread
 from mcfollowup.signals.track import expected_mean_two_f
 
@@ -73,7 +73,9 @@ class Campaign:
 
     def estimate(self, point: int) -> tuple[float, int]:
         setup = self.setup(point)
-        plans = [plan for _, plan in self._sample_plans(setup) if not setup.too_many_templates(plan)]
+        plans = [
+            plan for _, plan in self._sample_plans(setup) if not setup.too_many_templates(plan)
+        ]
         searched = [plan for plan in plans if plan.limit is None]
         refine = bool(setup.job.followup.refine)
         return row_estimate(setup.stages.search, searched, 2 / _SAMPLED, refine=refine)
@@ -92,21 +94,24 @@ class Campaign:
         return [(planner, planner.plan()) for planner in planners]
 
     def _describe(self) -> Header:
-        points, warnings, arrays = [], [], {}
+        points, warnings, cautions, arrays = [], [], [], {}
         stored: dict[str, int] = {}
         which = []
         for index, parameters in enumerate(self.points):
             setup = self.setup(index)
             setup.check_population()
             strategy = setup.strategy
-            points.append(Point(parameters=parameters, p_det=strategy.p_det, p_fa=strategy.planned_p_fa))
+            points.append(
+                Point(parameters=parameters, p_det=strategy.p_det, p_fa=strategy.planned_p_fa)
+            )
             if (key := _data_keys(setup.job)) not in stored:
                 stored[key] = len(stored)
                 arrays |= stage_arrays(setup.job, setup.stages, stored[key])
                 warnings += describe(setup.stages)
             which.append(stored[key])
-            where = f"point {index}: " if len(self.points) > 1 else ""
-            warnings += [where + sentence for sentence in self._cautions(setup)]
+            where = f"point {index}" if len(self.points) > 1 else ""
+            cautions += [(where, sentence) for sentence in self._cautions(setup)]
+        warnings += group(cautions, "points")
         identity = self.inputs.identify(self.job)
         inputs, names = self.inputs.stored()
         notes = {"warnings": list(dict.fromkeys(warnings)), "inputs": names, "observations": which}
@@ -125,8 +130,12 @@ class Campaign:
 
     def _cautions(self, setup: Setup) -> list[str]:
         """The cautions that hold for most of the sampled sources."""
-        age = setup.job.population.min_spindown_age
-        found = [cautions(*pair, spindown_age=age) for pair in self._sample_plans(setup)]
+        population, found = setup.population, []
+        for planner, plan in self._sample_plans(setup):
+            problems = [sky_resolution_problem(plan)]
+            if population.spindowns > setup.strategy.spindowns:
+                problems.append(next_spindown_problem(planner, plan, population.min_spindown_age))
+            found.append([problem for problem in problems if problem and plan.limit is None])
         found.sort(key=len)
         return found[len(found) // 2] if found else []
 

@@ -76,7 +76,11 @@ def _as_a_search_finds_it(
 ) -> Doppler:
     keys = setup.job.followup
     return mismatch_ellipsoid(
-        stages.search, doppler, keys.search_mismatch, spindowns=keys.spindowns, directed=keys.directed
+        stages.search,
+        doppler,
+        keys.search_mismatch,
+        spindowns=keys.spindowns,
+        directed=keys.directed,
     ).draw(rng)
 
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from mcfollowup import __version__
+from mcfollowup.cli.plan import repeat_two_f
 from mcfollowup.errors import InputError, RunError
 
 # Command name: its module in this package, which holds a function of the same name.
@@ -27,10 +28,8 @@ COMMANDS = {
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _name, _module in COMMANDS.items():
-    try:
-        app.command(_name)(getattr(import_module(f"mcfollowup.cli.{_module}"), _name.replace("-", "_")))
-    except ModuleNotFoundError:  # TEMPORARY: until every command exists
-        pass
+    _function = getattr(import_module(f"mcfollowup.cli.{_module}"), _name.replace("-", "_"))
+    app.command(_name)(_function)
 
 
 def _show_version(wanted: bool) -> None:
@@ -51,7 +50,7 @@ def _root(
 def main() -> None:
     """Run a command; exit with 2 for bad input, 1 for a failed run and 130 for an interrupt."""
     try:
-        app(prog_name="mcfollowup")
+        app(repeat_two_f(sys.argv[1:]), prog_name="mcfollowup")
     except (InputError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

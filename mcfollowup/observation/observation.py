@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.errors import InputError
+from mcfollowup.errors import InputError, OutOfReach
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.geometry import Geometry, locate
 
@@ -97,7 +97,7 @@ class Observation:
         for name, curve in self.curves.items():
             low, high = curve[0, 0], curve[-1, 0]
             if not low <= frequency <= high:
-                raise InputError(
+                raise OutOfReach(
                     f"{frequency:g} Hz lies outside the noise curve of {name} ({low:g} to "
                     f"{high:g} Hz); choose a frequency inside it, or give a wider curve"
                 )
@@ -112,18 +112,19 @@ class Observation:
     def window(self, start: float, duration: float) -> "Observation":
         """The data of one stretch of time, as one coherent segment."""
         segments = np.array([[start, start + duration]])
-        return self._take(slice(*np.searchsorted(self.geometry.time, segments[0])), segments)
+        return self.take(slice(*np.searchsorted(self.geometry.time, segments[0])), segments)
 
     def only(self, detectors: Iterable[str]) -> "Observation":
         """The data of some of the detectors."""
         wanted = np.isin(self.detector, [NAMES.index(name) for name in detectors])
-        return self._take(np.flatnonzero(wanted), self.segments)
+        return self.take(np.flatnonzero(wanted))
 
-    def _take(self, which: slice | Array, segments: Array) -> "Observation":
+    def take(self, which: slice | Array, segments: Array | None = None) -> "Observation":
+        """Some of the SFTs, in the same segments or in others that hold them all."""
         return replace(
             self,
             detector=self.detector[which],
-            segments=segments,
+            segments=self.segments if segments is None else segments,
             floor=self.floor[which],
             geometry=self.geometry.take(which),
         )

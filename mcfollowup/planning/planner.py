@@ -126,7 +126,9 @@ class Planner:
         if self.strategy.window == "best" and options[0][0].sufficient:
             places = self.timeline.promising(options[0][0].snr2_required)
             options += [(self._shortest(place), place) for place in places]
-        plan, placement = min(options, key=lambda option: (not option[0].sufficient, option[0].cost))
+        plan, placement = min(
+            options, key=lambda option: (not option[0].sufficient, option[0].cost)
+        )
         budget = self.strategy.max_cost
         if budget is None or plan.cost <= budget:
             return plan if plan.sufficient else replace(plan, limit="data")
@@ -141,11 +143,16 @@ class Planner:
         window = self.timeline.window(placement, length)
         if strategy.metric == "analytic":
             segments = np.array([[-window.span / 2, window.span / 2]])
-            metric = analytic_metric(segments, spindowns=strategy.spindowns, directed=strategy.directed)
+            metric = analytic_metric(
+                segments, spindowns=strategy.spindowns, directed=strategy.directed
+            )
         else:
             region = replace(region, chart=replace(region.chart, epoch=window.middle))
             metric = numerical_metric(
-                window, region.chart.origin, spindowns=strategy.spindowns, directed=strategy.directed
+                window,
+                region.chart.origin,
+                spindowns=strategy.spindowns,
+                directed=strategy.directed,
             )
         grid = lay_grid(
             region,

@@ -66,7 +66,9 @@ class Timeline:
 
     def window(self, placement: Placement, length: int) -> Observation:
         slot = self.data.sft_duration
-        return self.data.window(self.data.start + slot * self.first(placement, length), slot * length)
+        return self.data.window(
+            self.data.start + slot * self.first(placement, length), slot * length
+        )
 
     def promising(self, snr2: float) -> list[Placement]:
         """In each part of the run, where the window that holds this SNR^2 is shortest."""
@@ -104,7 +106,9 @@ def timeline(
 @lru_cache(maxsize=4)
 def _sfts_before(data: Observation) -> Array:
     slots = math.ceil(data.span / data.sft_duration - 1e-9)
-    return np.searchsorted(data.geometry.time, data.start + data.sft_duration * np.arange(slots + 1))
+    return np.searchsorted(
+        data.geometry.time, data.start + data.sft_duration * np.arange(slots + 1)
+    )
 
 
 def _response(data: Observation, candidate: Doppler) -> Array:

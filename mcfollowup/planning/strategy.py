@@ -64,7 +64,9 @@ class Strategy:
 @lru_cache(maxsize=4096)
 def _demands(strategy: Strategy, templates: int) -> tuple[float, float]:
     if strategy.method == 1:
-        threshold = strategy.two_f_threshold or thresholds.method1_threshold(templates, strategy.p_fa)
+        threshold = strategy.two_f_threshold or thresholds.method1_threshold(
+            templates, strategy.p_fa
+        )
         required = thresholds.snr2_to_cross
     else:
         threshold = thresholds.method2_threshold(templates, strategy.p_det)

@@ -1,11 +1,16 @@
 """Checks of a plan's assumptions against the exact phase."""
 
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
 import numpy as np
 
 from mcfollowup.observation.observation import Observation
 from mcfollowup.planning.planner import DAY, Plan, Planner
 from mcfollowup.signals.source import SPINS, Doppler
 from mcfollowup.signals.track import Track, sft_loss
+from mcfollowup.space.grid import lay_grid
 from mcfollowup.space.metric import invert, numerical_metric
 
 MAX_SFT_LOSS = 0.05
@@ -36,11 +41,24 @@ def phase_mismatch(window: Observation, one: Doppler, other: Doppler) -> float:
 
 def cautions(planner: Planner, plan: Plan, *, spindown_age: float | None = None) -> list[str]:
     """Sentences on each assumption that fails at the planned T."""
-    found = [_sky_resolution(plan), _next_spindown(planner, plan, spindown_age)]
+    found = [sky_resolution_problem(plan), next_spindown_problem(planner, plan, spindown_age)]
     return [sentence for sentence in found if sentence]
 
 
-def _sky_resolution(plan: Plan) -> str:
+def group(cautions: Iterable[tuple[str, str]], noun: str) -> list[str]:
+    """Condense (where, sentence) pairs to the first sentence for each fix, its last clause."""
+    by_fix: dict[str, list[tuple[str, str]]] = {}
+    for where, sentence in cautions:
+        by_fix.setdefault(sentence.rpartition(";")[2], []).append((where, sentence))
+    return [
+        f"{where}: " * bool(where)
+        + sentence
+        + f" (and {len(rest)} more of the {noun})" * bool(rest)
+        for (where, sentence), *rest in by_fix.values()
+    ]
+
+
+def sky_resolution_problem(plan: Plan) -> str:
     """Does one analytic step on the sky cost more than twice what the metric says?"""
     chart, mismatch = plan.grid.chart, plan.strategy.mismatch
     if not chart.analytic or chart.directed:
@@ -53,17 +71,18 @@ def _sky_resolution(plan: Plan) -> str:
         )
     steps = np.zeros((4, len(chart.names)))
     steps[:, -2:] = np.sqrt(2 * mismatch) * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
-    worst = max(phase_mismatch(plan.window, chart.origin, chart.point(step)) for step in steps)
+    data = plan.window.only(plan.window.detectors[:1])  # what depends on T, not on the baselines
+    worst = max(phase_mismatch(data, chart.origin, chart.point(step)) for step in steps)
     if worst <= 2 * mismatch:
         return ""
     return (
-        f"the analytic metric's constant sky resolution does not hold here at T = {days:.3g} d: a "
+        f"the analytic metric's constant sky resolution no longer holds at T = {days:.3g} d: a "
         f"step on the sky has {worst / mismatch:.3g} times the mismatch that it predicts, so the "
         "grid is too coarse; set followup.metric: numerical"
     )
 
 
-def _next_spindown(planner: Planner, plan: Plan, age: float | None) -> str:
+def next_spindown_problem(planner: Planner, plan: Plan, age: float | None) -> str:
     """Would the first order left out add more than the grid's own mismatch?
 
     Its size is k! f / tau^k, for the shorter of the given spin-down age and the candidate's own.
@@ -73,25 +92,26 @@ def _next_spindown(planner: Planner, plan: Plan, age: float | None) -> str:
     rate = max(abs(origin.f1dot) / origin.frequency, 1 / age if age else 0)
     if order >= len(SPINS) or not rate:
         return ""
-    size = np.prod(np.arange(1, order + 1)) * origin.frequency * rate**order
+    size = math.factorial(order) * origin.frequency * rate**order
 
-    # The StackSlide fit takes up part of it in the other parameters; the search must undo that.
-    fit = numerical_metric(planner.found_in, origin, spindowns=order, directed=strategy.directed)
-    spread = invert(fit)[order]
-    offset = size * spread / spread[order]
-    rest = np.delete(np.arange(len(fit)), order)
-    metric = numerical_metric(plan.window, origin, spindowns=order, directed=strategy.directed)
-    reach = np.sqrt(np.diag(invert(fit[rest][:, rest])) / (planner.mean_two_f - 4))
-    displaced = float(np.max(np.abs(offset[rest]) / (strategy.kappa * reach)))
-    unmatched = size**2 / invert(metric)[order, order]
-    if unmatched <= strategy.mismatch and displaced <= 0.5:
-        return ""
-    effect = (
-        f"adds a mismatch of {unmatched:.2g} at T = {plan.window.span / DAY:.3g} d"
-        if unmatched > strategy.mismatch
-        else f"moves the candidate by {displaced:.2g} of its search band"
+    # The StackSlide fit takes up what it can in the other parameters, which moves the candidate.
+    fit, metric = (
+        numerical_metric(data, origin, spindowns=order, directed=strategy.directed)
+        for data in (planner.found_in, plan.window)
     )
+    offset = size * invert(fit)[order] / invert(fit)[order, order]
+
+    # The coherent search takes up what lies along its box, as far as the box reaches.
+    rest = np.delete(np.arange(len(fit)), order)
+    region = replace(planner, strategy=replace(strategy, metric="numerical")).region
+    box = lay_grid(region, metric[rest][:, rest], strategy.mismatch)
+    along = box.edges.T @ metric[rest] @ offset / box.half_widths
+    beyond = np.maximum(np.abs(along) - box.half_widths, 0)
+    lost = offset @ metric @ offset - along @ along + beyond @ beyond
+    if lost <= strategy.mismatch:
+        return ""
     return (
         f"{SPINS[order]} is not searched, but at a spin-down age of {1 / rate / DAY / 365.25:.3g} yr "
-        f"it can reach {size:.2g}, which {effect}; set followup.spindowns: {order}"
+        f"it can reach {size:.2g}, which adds a mismatch of {lost:.2g} at "
+        f"T = {plan.window.span / DAY:.3g} d; set followup.spindowns: {order}"
     )

@@ -54,7 +54,8 @@ def _search_part(
         for block in blocks(datasets, observation, rows):
             for d, two_f in enumerate(block.two_f):
                 if (peak := float(two_f.max())) > best[d][0]:
-                    best[d] = peak, block.template(*divmod(int(np.argmax(two_f)), len(block.rows)))
+                    column, lane = divmod(int(np.argmax(two_f)), len(block.rows))
+                    best[d] = peak, rows.template(block.rows[lane], block.first + column)
     return [Loudest(two_f, template, templates) for two_f, template in best]
 
 

@@ -30,14 +30,16 @@ def refine(
     """
     best, reach = candidate, mismatch
     for _ in range(_MAX_PASSES):
-        around = mismatch_ellipsoid(observation, best, reach, spindowns=spindowns, directed=directed)
+        around = mismatch_ellipsoid(
+            observation, best, reach, spindowns=spindowns, directed=directed
+        )
         origin = around.chart.origin
         metric = numerical_metric(observation, origin, spindowns=spindowns, directed=directed)
         fine = min(reach / 12, 0.1)
         grid = lay_grid(around, metric, fine, lattice="anstar", region="ellipsoid")
         best = search_grid([data], observation, grid, spread)[0].template
         measured = targeted(data, observation, best)
-        if fine <= 0.005 and fine * (measured.total - measured.freedom.sum()) <= 1:
+        if fine <= 0.005 and fine * measured.snr2 <= 1:
             break
         reach = 2 * fine
     return best.at(candidate.ref_time), measured

@@ -26,9 +26,14 @@ class StackSlide:
         return float(self.two_f.sum())
 
     @property
+    def snr2(self) -> float:
+        """The measured SNR^2, summed over segments: the sum's excess over noise (eq:7)."""
+        return self.total - float(self.freedom.sum())
+
+    @property
     def mean_two_f(self) -> float:
         """4 plus the mean SNR^2 that is measured (eq:9): the plain mean if no segment is singular."""
-        return 4 + float(np.mean(self.two_f - self.freedom))
+        return 4 + self.snr2 / len(self.two_f)
 
     def columns(self) -> dict[str, float]:
         """The measurement under its names in a results file."""
@@ -54,7 +59,10 @@ def _segments(
     real, imaginary = amplitude[0], amplitude[1]
     for i in range(len(cycles)):
         cos, sin = cos_sin(cycles[i])
-        real[i], imaginary[i] = real[i] * cos + imaginary[i] * sin, imaginary[i] * cos - real[i] * sin
+        real[i], imaginary[i] = (
+            real[i] * cos + imaginary[i] * sin,
+            imaginary[i] * cos - real[i] * sin,
+        )
     two_f, freedom = np.empty(len(edges) - 1), np.empty(len(edges) - 1, np.int64)
     for k in range(len(edges) - 1):
         aa = bb = ab = ax = ay = bx = by = 0.0

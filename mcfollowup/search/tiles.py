@@ -13,7 +13,7 @@ from mcfollowup.search.demodulation import demodulate
 from mcfollowup.search.row_kernel import LANES, two_f_rows
 from mcfollowup.search.transform import SAMPLE_OFFSET, Transform, factorise
 from mcfollowup.signals.sfts import SFTs
-from mcfollowup.signals.source import Doppler, frequency_after
+from mcfollowup.signals.source import frequency_after
 from mcfollowup.signals.track import Track
 from mcfollowup.space.grid import Rows
 
@@ -26,16 +26,14 @@ _PROBES = 48  # SFTs at which frequencies are compared
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """2F at up to `LANES` rows: `two_f[d, c, i]` for data set d and `template(c, i)`.
+    """2F at up to `LANES` rows: `two_f[d, c, i]` is for data set d, `rows[i]` and k = `first` + c.
 
     Columns that a row does not hold are -inf. The next block overwrites the values.
     """
 
-    rows: Rows
+    rows: Array
+    first: int
     two_f: Array
-
-    def template(self, column: int, row: int) -> Doppler:
-        return self.rows.template(row, column - (self.two_f.shape[1] - 1) / 2)
 
 
 def blocks(datasets: Sequence[SFTs], observation: Observation, rows: Rows) -> Iterator[Block]:
@@ -53,13 +51,26 @@ def blocks(datasets: Sequence[SFTs], observation: Observation, rows: Rows) -> It
     for low in range(lowest, lowest + length, width):
         spins = rows.spins + np.array([[(low + (width - 1) / 2) * rows.step], [0], [0], [0]])
         first, stop = np.maximum(rows.first - low, 0), np.minimum(rows.stop - low, width)
-        piece = replace(rows, spins=spins, first=first, stop=stop).take(stop > first)
+        index = np.flatnonzero(stop > first)
+        piece = replace(rows, spins=spins, first=first, stop=stop).take(index)
         if len(piece):
             probed = _probe(observation, piece)
             for which, centre, spread in _split(probed, np.arange(len(piece)), half_band):
                 path = Track(observation.geometry, piece.template(centre))
                 tile = piece.take(which)
-                yield from _evaluate(datasets, observation, transform, tile, path, spread, total)
+                batches = _evaluate(datasets, observation, transform, tile, path, spread, total)
+                for lanes, two_f in batches:
+                    yield Block(index[which[lanes]], low, two_f)
+
+
+def evaluate(data: SFTs, observation: Observation, rows: Rows) -> Array:
+    """(m, columns) 2F at every template, from the lowest k on; -inf where a row has none."""
+    lowest = rows.first.min()
+    out = np.full((len(rows), rows.stop.max() - lowest), -np.inf)
+    for block in blocks([data], observation, rows):
+        columns = slice(block.first - lowest, block.first - lowest + block.two_f.shape[1])
+        out[block.rows, columns] = block.two_f[0].T[:, : out[:, columns].shape[1]]
+    return out
 
 
 def _probe(observation: Observation, rows: Rows) -> Array:
@@ -108,7 +119,7 @@ def _evaluate(
     path: Track,
     spread: float,
     total: Array,
-) -> Iterator[Block]:
+) -> Iterator[tuple[slice, Array]]:
     geometry, duration = observation.geometry, observation.sft_duration
     centre = path.frequency * duration
     samples = np.stack([_samples(data, observation, centre, spread) for data in datasets], axis=1)
@@ -132,4 +143,4 @@ def _evaluate(
         two_f = total[:, :, : len(done)]
         if done.count < len(done) * transform.width:
             np.copyto(two_f, -np.inf, where=(columns < done.first) | (columns >= done.stop))
-        yield Block(done, two_f)
+        yield slice(low, low + LANES), two_f

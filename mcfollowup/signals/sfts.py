@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.errors import InputError
+from mcfollowup.errors import OutOfReach
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.observation import Observation
 
@@ -28,7 +28,9 @@ def read_planes(data: SFTs, observation: Observation, first_bin: Array, count: i
 
 def read_bins(data: SFTs, observation: Observation, first_bin: Array | int, count: int) -> Array:
     """(n, count) complex bins."""
-    real, imaginary = read_planes(data, observation, first_bin + np.zeros(len(observation), int), count)
+    real, imaginary = read_planes(
+        data, observation, first_bin + np.zeros(len(observation), int), count
+    )
     return (real + 1j * imaginary).T
 
 
@@ -67,7 +69,7 @@ class Recorded:
             if columns.min() < 0 or columns.max() >= width:
                 bounds = [columns.min(), columns.max(), 0, width - 1]
                 hertz = (self.first_bin + np.array(bounds)) / observation.sft_duration
-                raise InputError(
+                raise OutOfReach(
                     "the search reads {:.4f} to {:.4f} Hz, outside the band at hand ({:.4f} to "
                     "{:.4f} Hz); give SFTs with a wider band".format(*hertz)
                 )

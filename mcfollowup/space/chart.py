@@ -84,21 +84,26 @@ class Chart:
         return self._frame[0, :2, None] + offsets.T[-2:] / radius
 
     def _spins_towards(self, direction: Array) -> Array:
-        """(4, m) spins whose wave looks like the origin's from the geocentre, around the epoch."""
+        """(4, m) spins whose wave looks like the origin's from the geocentre, around the epoch.
+
+        Only the spins that are coordinates change.
+        """
         orbit, since = orbit_derivatives(self.epoch), self.epoch - self.origin.ref_time
         delay, *rates = orbit @ self._frame[0]
-        f0, f1, f2, f3 = advance(self.origin.spins, since + delay)
-        seen = [f * (1 + rates[0]) ** (k + 1) for k, f in enumerate((f0, f1, f2, f3))]
-        seen = [value + _lower_orders(k, [f0, f1, f2], rates) for k, value in enumerate(seen)]
+        own = advance(self.origin.spins, since + delay)
+        orders = range(self.spindowns + 1)
+        seen = [own[k] * (1 + rates[0]) ** (k + 1) + _lower_orders(k, own, rates) for k in orders]
 
         delay, *rates = orbit @ direction
-        spins: list[Array] = []
-        for k, value in enumerate(seen):
-            spins.append((value - _lower_orders(k, spins, rates)) / (1 + rates[0]) ** (k + 1))
-        return advance(np.array(spins), -since - delay)
+        spins = np.repeat(self.origin.spins[:, None], len(delay), axis=1)
+        before = advance(spins, since + delay)
+        after = before.copy()
+        for k in orders:
+            after[k] = (seen[k] - _lower_orders(k, after, rates)) / (1 + rates[0]) ** (k + 1)
+        return spins + advance(after - before, -since - delay)
 
 
-def _lower_orders(k: int, spins: list[Array], rates: list[Array]) -> Array | float:
+def _lower_orders(k: int, spins: Array, rates: list[Array]) -> Array | float:
     """What lower spins add to the k-th apparent spin, by the chain rule on the orbital delay."""
     d1, (d2, d3, d4) = 1 + rates[0], rates[1:]
     if k == 0:

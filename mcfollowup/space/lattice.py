@@ -115,7 +115,9 @@ class Lattice:
         first = np.ceil((low - points[:, axis]) / step)
         return first, np.maximum(np.floor((high - points[:, axis]) / step) - first + 1, 0)
 
-    def _children(self, points: Array, axis: int, first: Array, counts: Array, which: Array) -> Array:
+    def _children(
+        self, points: Array, axis: int, first: Array, counts: Array, which: Array
+    ) -> Array:
         """Of all the steps along `axis` from all the points, those numbered `which`."""
         ends = np.cumsum(counts)
         parent = np.minimum(np.searchsorted(ends, which, side="right"), len(ends) - 1)

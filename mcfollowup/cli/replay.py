@@ -1,0 +1,51 @@
+"""`mcfollowup replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mcfollowup.cli import output
+from mcfollowup.cli.summary import ResultsFile
+from mcfollowup.errors import RunError
+
+
+def replay(
+    file: ResultsFile,
+    trial: Annotated[int, typer.Option(metavar="K", help="The trial, from 0.", show_default=False)],
+    point: Annotated[int, typer.Option(metavar="P", help="The sweep point, from 0.")] = 0,
+    write_sfts: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the trial's data as SFT files.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Plot 2F around the candidate and in time.")
+    ] = None,
+) -> None:
+    """Run one stored trial again, and check that it gives the stored values."""
+    from mcfollowup.campaign.replay import differences, export_sfts, lalpulsar_command, rerun
+    from mcfollowup.formats.extra import import_extra
+
+    output.check_image(plot)
+    if write_sfts:
+        import_extra("lalpulsar", "--write-sfts")
+    setup, again, stored = rerun(file, trial, point)
+    width = max(map(len, again.row))
+    for name, value in again.row.items():
+        print(f"{name:<{width}}  {value if isinstance(value, str) else format(value, '.13g')}")
+    if plot:
+        from mcfollowup.analysis.replay_figure import replay_figure
+
+        output.save_image(replay_figure(again), plot)
+    if write_sfts:
+        paths = export_sfts(setup, again, write_sfts)
+        print("", *(f"Wrote {path}" for path in paths), sep="\n")
+        print(f"Reference time: GPS {setup.ref_time:.6f}")
+        if "loudest_signal" in again.row:
+            print(f"This command should find 2F near {again.row['loudest_signal']:.2f}:")
+            print(lalpulsar_command(again, paths))
+    if different := differences(again.row, stored):
+        raise RunError(
+            f"trial {trial} does not give its stored values; was {file} written by another "
+            "version, or edited?\n" + "\n".join(different)
+        )
+    print(f"\nTrial {trial} gives its stored values.")
