@@ -40,7 +40,7 @@ def forecast(
     elif isinstance(profile, Local):
         workers = workers or profile.workers or CPU_COUNT
     bound = "" if header.half_width is None else "at most "
-    shared = f", or {span(cpu / workers)} on each of {workers} workers" if workers else ""
+    shared = f", or {span(max(cpu / workers, 1))} on each of {workers} workers" if workers else ""
     lines += [
         f"Trials:    {bound}{rows}",
         f"CPU time:  {bound}about {span(cpu)}{shared}",

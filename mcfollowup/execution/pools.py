@@ -21,15 +21,13 @@ from mcfollowup.errors import RunError
 from mcfollowup.execution.profiles import Local, Scheduler
 
 LOOPBACK = "127.0.0.1"
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-)
-_ENVIRONMENT = "distributed.nanny.pre-spawn-environ"
-WORKER_CONFIG = {
-    # Dask's setting makes the allocator hand every large array back to the system, which is slow.
-    f"{_ENVIRONMENT}.MALLOC_TRIM_THRESHOLD_": None,
-    "distributed.worker.profile.enabled": False,
+WORKER_ENVIRONMENT = {
+    **{f"{name}_NUM_THREADS": 1 for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
+    # Dask's default makes the allocator hand every large array back to the system, which is slow.
+    "MALLOC_TRIM_THRESHOLD_": 2**26,
+    "MALLOC_MMAP_THRESHOLD_": 2**25,
 }
+_ENVIRONMENT = "distributed.nanny.pre-spawn-environ"
 
 Tend = Callable[[int, Callable[[], int]], None]
 
@@ -56,8 +54,8 @@ def borrowed(client: Client, timeout: float = 3600) -> Pool:
 def local(profile: Local, workers: int | None) -> Iterator[Pool]:
     """Single-threaded worker processes on loopback."""
     with ExitStack() as stack:
-        threads = {f"{_ENVIRONMENT}.{name}": value for name, value in ONE_THREAD.items()}
-        stack.enter_context(dask.config.set(WORKER_CONFIG | threads))
+        config = {f"{_ENVIRONMENT}.{name}": value for name, value in WORKER_ENVIRONMENT.items()}
+        stack.enter_context(dask.config.set(config | {"distributed.worker.profile.enabled": False}))
         stack.enter_context(_for_child_processes())
         with _children_deaf_to_ctrl_c():
             client = stack.enter_context(

@@ -18,7 +18,7 @@ from dask_jobqueue.pbs import PBSJob
 from dask_jobqueue.sge import SGEJob
 from dask_jobqueue.slurm import SLURMJob
 
-from mcfollowup.execution.pools import LOOPBACK, ONE_THREAD, WORKER_CONFIG
+from mcfollowup.execution.pools import LOOPBACK, WORKER_ENVIRONMENT
 from mcfollowup.execution.profiles import Batch
 from mcfollowup.execution.queues import Queue, Role
 
@@ -42,6 +42,8 @@ def worker_files(profile: Batch, queue: Queue, address: str) -> dict[str, str]:
     command += ["--death-timeout", "120", "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
     if profile.interface:
         command += ["--interface", profile.interface]
+    elif "://127." in address:  # Left to itself, a worker listens on every interface.
+        command += ["--host", LOOPBACK]
     run = f"exec {' '.join(map(_quote, command))}"
     # HTCondor copies the credentials to the job, which then needs no shared file system.
     setup = [] if condor else [f"cd {_quote(str(Path.cwd()))}"]
@@ -50,12 +52,8 @@ def worker_files(profile: Batch, queue: Queue, address: str) -> dict[str, str]:
         setup.append(f"credentials={path}")
         run += " --protocol tls"
         run += "".join(f' --tls-{part} "$credentials"' for part in ("ca-file", "cert", "key"))
-    dask_settings = [
-        f"DASK_{key.upper().replace('.', '__').replace('-', '_')}={value}"
-        for key, value in WORKER_CONFIG.items()
-    ]
-    threads = [f"{name}={value}" for name, value in ONE_THREAD.items()]
-    exports = [f"export {' '.join(threads)}", *(f"export {item}" for item in dask_settings)]
+    exports = [f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()]
+    exports.append("export DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED=False")
     return _files(profile, queue, "worker", [*setup, *profile.prologue, *exports, run])
 
 

@@ -89,6 +89,16 @@ def test_a_sweep_with_a_stop_survives_a_kill_and_an_interrupt(
     assert mcfollowup.load(path).summary["trials"].min() < 1000
 
 
+def test_workers_need_no_input_files(tmp_path, client):
+    curve = tmp_path / "asd.txt"
+    curve.write_text("".join(f"{frequency} 2e-23\n" for frequency in range(100, 300)))
+    files = f"observation.asd={{H1: {curve}, L1: {curve}}}"
+    work = campaign(3, "observation.sqrt_sx=null", files)
+    curve.unlink()
+    execute(work, tmp_path / "asd.h5", client=client)
+    assert read(tmp_path / "asd.h5").table["status"].tolist() == ["ok"] * 3
+
+
 def test_a_trial_that_raises_shows_in_the_summary_and_the_status(here, shared, monkeypatch):
     monkeypatch.setattr(Campaign, "from_job", lambda job: Toy(raises=(7,)))
     assert "no luck in trial 7" in here("run", *CHEAP_JOB, *shared, status=1)

@@ -119,14 +119,15 @@ def test_a_job_of_several_workers_retires_is_replaced_and_dies_with_an_interrupt
     profile = TOY_PROFILE | {"jobs": 1, "cores": 2, "walltime": "6 s"}
     toy, output = Toy(trials=10**6, seconds=0.05, log=tmp_path), tmp_path / "toy.h5"
     driver = start(script(tmp_path, toy, profile=f"Batch(**{profile})"))
+    worker = psutil.Process(min(wait_for(lambda: noted(tmp_path, "trial"))))
+    sockets = [s for p in (driver, worker, worker.parent()) for s in p.net_connections()]
+    assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+    assert worker.environ()["NUMBA_NUM_THREADS"] == "1"
+    assert int(worker.environ()["MALLOC_TRIM_THRESHOLD_"]) > 2**20
     wait_for(lambda: len(noted(tmp_path, "trial")) > 2)
 
-    # Only the scheduler's own port could face the network, and it wants a certificate.
-    ports = [s.laddr.port for s in driver.net_connections() if s.status == psutil.CONN_LISTEN]
-    port = int(
-        re.search(r"tls://127.0.0.1:(\d+)", (tmp_path / "toy.h5.jobs/worker.sh").read_text())[1]
-    )
-    assert port in ports
+    text = (tmp_path / "toy.h5.jobs" / "worker.sh").read_text()
+    port = re.search(r"tls://127.0.0.1:(\d+)", text)[1]
     with pytest.raises(OSError, match=r"Timed out|closed"):
         Client(f"tcp://127.0.0.1:{port}", timeout=1)
 
