@@ -29,10 +29,16 @@ def inline(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, **_OPTIONS)(function)
 
 
+@inline
+def index(value: int) -> int:
+    """Show the compiler that an index is not negative, so that it need not wrap around."""
+    return value & 0x7FFFFFFF
+
+
 def _fit(function: Callable[[Any], Any]) -> tuple[Any, ...]:
     """Coefficients in x^2 of an even function on [-1/2, 1/2], from Chebyshev points."""
     squares = (1 + np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 8
-    return tuple(f32(np.linalg.solve(np.vander(squares), function(np.sqrt(squares))))[::-1])
+    return tuple(np.linalg.solve(np.vander(squares), function(np.sqrt(squares))).astype(f32)[::-1])
 
 
 _COS = _fit(lambda x: np.cos(2 * np.pi * x))

@@ -88,7 +88,7 @@ class Inputs:
         Defaults are left out, so that a release with new keys resumes an older one's files.
         """
         data = job.to_data(exclude_defaults=True, exclude={"name", "trials", "stop"})
-        flat = {key: data.pop(key) for key in ("seed", "sweep") if key in data}
+        flat: dict[str, Any] = {key: data.pop(key) for key in ("seed", "sweep") if key in data}
         flat |= {f"{name}.{k}": v for name, section in data.items() for k, v in section.items()}
         for key in flat.keys() & FILE_KEYS:
             paths = flat[key] if isinstance(flat[key], dict) else {"": flat[key]}

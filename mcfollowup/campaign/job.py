@@ -1,6 +1,7 @@
 """The job schema. docs/job-file.md describes every key."""
 
 import math
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -261,7 +262,7 @@ class Job(Section):
 
     def locate(self, path: str) -> Path:
         """A path in the job, which is relative to the job's file."""
-        return self._folder / Path(path).expanduser()
+        return self._folder / os.path.expanduser(path)  # noqa: PTH111 (Path raises on ~nobody)
 
     def to_data(self, **options: Any) -> dict[str, Any]:
         """The job as plain data, in the short forms that people write."""

@@ -15,7 +15,10 @@ from mcfollowup.formats.yaml_file import read_yaml
 
 MAX_POINTS = 10_000
 _NOT_SWEPT = ("name", "trials", "sweep", "stop")
-_RIVALS = {"population": [STRENGTHS], "observation": [TIME_KEYS, NOISE_KEYS]}
+_RIVALS: dict[str, list[tuple[str, ...]]] = {
+    "population": [STRENGTHS],
+    "observation": [TIME_KEYS, NOISE_KEYS],
+}
 
 
 def load_job(path: str | PathLike[str], *, settings: Mapping[str, Any] | None = None) -> Job:

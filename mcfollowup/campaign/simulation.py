@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mcfollowup.arrays import Array
 from mcfollowup.campaign.columns import TRIAL_COLUMNS
 from mcfollowup.campaign.inputs import Inputs
 from mcfollowup.campaign.job import Job
@@ -94,7 +95,8 @@ class Campaign:
         return [(planner, planner.plan()) for planner in planners]
 
     def _describe(self) -> Header:
-        points, warnings, cautions, arrays = [], [], [], {}
+        points, warnings, cautions = [], [], []
+        arrays: dict[str, Array] = {}
         stored: dict[str, int] = {}
         which = []
         for index, parameters in enumerate(self.points):

@@ -14,7 +14,6 @@ from mcfollowup.search.spread import Spread
 from mcfollowup.search.targeted import targeted
 from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.noise import GaussianNoise
-from mcfollowup.signals.population import mean_floor
 from mcfollowup.signals.sfts import SFTs, Sum
 from mcfollowup.signals.source import Doppler, Source
 from mcfollowup.signals.track import expected_mean_two_f
@@ -85,7 +84,7 @@ def _as_a_search_finds_it(
 
 
 def _injection_columns(source: Source, stages: Stages) -> Row:
-    floor = mean_floor(stages.search, source.doppler.frequency)
+    floor = stages.search.mean_floor(source.doppler.frequency)
     return source.doppler.columns() | {
         "ref_time": source.doppler.ref_time,
         "h0": source.h0,

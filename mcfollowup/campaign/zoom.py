@@ -32,6 +32,7 @@ def refine_candidate(
         keys.search_mismatch,
         spindowns=keys.spindowns,
         directed=keys.directed,
+        summed=keys.fisher_snr == "sum",
         spread=spread,
     )
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mcfollowup.cli.run import print_summary
+from mcfollowup.cli.output import show_run
 
 
 def merge(
@@ -15,7 +15,8 @@ def merge(
     ],
 ) -> None:
     """Join shards or partial runs of one job, counting each trial once."""
+    from mcfollowup.analysis.results import load
     from mcfollowup.execution import results_file
 
     results_file.merge(files, output)
-    print_summary(output)
+    show_run(load(output))

@@ -1,13 +1,13 @@
 """`mcfollowup run`"""
 
 import re
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from mcfollowup.cli import options
-from mcfollowup.errors import InputError, RunError
+from mcfollowup.cli.output import show_run
+from mcfollowup.errors import InputError
 
 Shard = Annotated[
     str | None,
@@ -46,23 +46,11 @@ def run(
         print(forecast(work, output, where, workers, share))
         return
 
+    from mcfollowup.analysis.results import load
     from mcfollowup.execution.driver import execute
 
     execute(work, output, profile=where, workers=workers, shard=share)
-    print_summary(output)
-
-
-def print_summary(output: Path) -> None:
-    """Print the summary of a results file, and fail if any of its trials raised."""
-    from mcfollowup.analysis.results import load
-
-    results = load(output)
-    print(results)
-    if results.errors:
-        raise RunError(
-            f"{output}: {results.errors} of its trials raised an error; running the job into it "
-            "again retries them"
-        )
+    show_run(load(output))
 
 
 def _parse_shard(text: str) -> tuple[int, int]:

@@ -1,12 +1,12 @@
 """`mcfollowup summary`."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from mcfollowup.cli.options import AsJson
+from mcfollowup.cli.output import show
 
 ResultsFile = Annotated[
     Path, typer.Argument(metavar="FILE.h5", help="The results file.", show_default=False)
@@ -28,4 +28,4 @@ def summary(
     results = load(file)
     if csv:
         save(csv, as_csv(results))
-    print(json.dumps(results.to_json(), indent=2) if as_json else results)
+    show(results, as_json)

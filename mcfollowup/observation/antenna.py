@@ -1,15 +1,14 @@
 """Sky directions and the antenna patterns a(t) and b(t) of Jaranowski, Krolak and Schutz."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.observation.geometry import TENSOR_ORDER, Geometry
+from mcfollowup.observation.geometry import Geometry
 
 SINGULAR = 1e-4
 """An antenna matrix with det <= SINGULAR trace^2 sees one polarisation: 2 degrees of freedom."""
-
-_I, _J = np.array(TENSOR_ORDER)
-_MULTIPLICITY = np.where(_I == _J, 1.0, 2.0)
 
 
 def sky_frame(alpha: Array | float, delta: Array | float) -> Array:
@@ -19,16 +18,23 @@ def sky_frame(alpha: Array | float, delta: Array | float) -> Array:
 
 
 def polarisations(frame: Array) -> Array:
-    """The coefficients (..., 2, 6) that turn `Geometry.tensor` into a and b."""
-    east, north = frame[1].T, frame[2].T
-    plus = east[..., _I] * east[..., _J] - north[..., _I] * north[..., _J]
-    cross = -(east[..., _I] * north[..., _J] + north[..., _I] * east[..., _J])
-    return np.stack([plus, cross], axis=-2) * _MULTIPLICITY
+    """The coefficients (2, 6, ...) that turn `Geometry.tensor` into a and b."""
+    _, (ex, ey, zero), (nx, ny, nz) = frame
+    plus = [ex * ex - nx * nx, ey * ey - ny * ny, -nz * nz, 2 * (ex * ey - nx * ny)]
+    cross = [ex * nx, ey * ny, zero, ex * ny + ey * nx, ex * nz, ey * nz]
+    return np.array([[*plus, -2 * nx * nz, -2 * ny * nz], [-2 * value for value in cross]])
+
+
+@lru_cache(maxsize=8)
+def facing(alpha: float, delta: float) -> tuple[Array, Array]:
+    """`sky_frame` and `polarisations` of one position, which a trial asks for many times."""
+    frame = sky_frame(alpha, delta)
+    return frame, polarisations(frame)
 
 
 def antenna_patterns(geometry: Geometry, alpha: float, delta: float) -> Array:
     """a and b at each time, (2, n)."""
-    return polarisations(sky_frame(alpha, delta)) @ geometry.tensor
+    return facing(alpha, delta)[1] @ geometry.tensor
 
 
 # The rate of change of the tensor's components per radian of the Earth's rotation.

@@ -1,7 +1,7 @@
 """Barycentring: the detectors' motion about the solar-system barycentre, from ERFA."""
 
 import warnings
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import lru_cache
 
 import erfa
@@ -49,7 +49,7 @@ class Geometry:
 
     def take(self, which: slice | Array) -> "Geometry":
         """The geometry at some of the times."""
-        return Geometry(*(getattr(self, f.name)[..., which] for f in fields(self)))
+        return Geometry(*[values[..., which] for values in vars(self).values()])
 
     def delay(self, direction: Array) -> Array:
         """Roemer, Einstein and Shapiro delays: barycentric minus detector time, (n,)."""

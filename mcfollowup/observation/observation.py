@@ -55,12 +55,16 @@ class Observation:
     @cached_property
     def start(self) -> float:
         """GPS start of the first segment that holds data."""
-        return float(self.segments[self.filled][0, 0])
+        return float(self._extent[0, 0])
 
     @cached_property
     def span(self) -> float:
         """From `start` to the end of the last segment that holds data."""
-        return float(self.segments[self.filled][-1, 1]) - self.start
+        return float(self._extent[-1, 1]) - self.start
+
+    @property
+    def _extent(self) -> Array:
+        return self.segments[self.filled] if len(self.segments) > 1 else self.segments
 
     @property
     def middle(self) -> float:
@@ -105,9 +109,19 @@ class Observation:
         return self.floor * level[self.detector]
 
     def amplitude_weights(self, frequency: float) -> Array:
-        """(n,) square roots of the noise weights 1/Sx, scaled so that the largest is 1."""
-        floor = self.sqrt_sx(frequency)
-        return floor.min() / floor
+        """(n,) square roots of the noise weights 1/Sx, scaled to a mean square of 1."""
+        return self._weighting(frequency)[0]
+
+    def mean_floor(self, frequency: float) -> float:
+        """The root of the harmonic mean of Sx over the SFTs: the floor where the weight is 1."""
+        return self._weighting(frequency)[1]
+
+    def _weighting(self, frequency: float) -> tuple[Array, float]:
+        return _weigh(self.sqrt_sx(frequency)) if self.curves else self._flat_weighting
+
+    @cached_property
+    def _flat_weighting(self) -> tuple[Array, float]:
+        return _weigh(self.floor)
 
     def window(self, start: float, duration: float) -> "Observation":
         """The data of one stretch of time, as one coherent segment."""
@@ -130,6 +144,12 @@ class Observation:
         )
 
 
+def _weigh(floor: Array) -> tuple[Array, float]:
+    inverse = 1 / floor
+    mean = float(inverse @ inverse / len(floor)) ** -0.5
+    return inverse * mean, mean
+
+
 def observe(
     starts: Mapping[str, Array],
     *,
@@ -146,8 +166,8 @@ def observe(
     >>> from mcfollowup.observation.times import fill, tile
     >>> segments = tile(1238166018, 90000, 4)
     >>> times = fill(segments, 1800)
-    >>> floors = {"H1": 1e-23, "L1": 2e-23}
-    >>> len(observe({"H1": times, "L1": times}, sft_duration=1800, segments=segments, sqrt_sx=floors))
+    >>> starts, floors = {"H1": times, "L1": times}, {"H1": 1e-23, "L1": 2e-23}
+    >>> len(observe(starts, sft_duration=1800, segments=segments, sqrt_sx=floors))
     400
     """
     time = np.concatenate(list(starts.values())) + sft_duration / 2

@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
-import numpy as np
-
 from mcfollowup.arrays import Array
 from mcfollowup.observation.observation import Observation
 from mcfollowup.planning.selection import Placement, Timeline, timeline
@@ -14,7 +12,7 @@ from mcfollowup.planning.strategy import Strategy
 from mcfollowup.signals.source import Doppler
 from mcfollowup.space.ellipsoid import Ellipsoid
 from mcfollowup.space.grid import Grid, lay_grid
-from mcfollowup.space.metric import analytic_metric, numerical_metric
+from mcfollowup.space.metric import analytic_coherent_metric, numerical_metric
 
 DAY = 86400.0
 
@@ -142,10 +140,7 @@ class Planner:
         strategy, region = self.strategy, self.region
         window = self.timeline.window(placement, length)
         if strategy.metric == "analytic":
-            segments = np.array([[-window.span / 2, window.span / 2]])
-            metric = analytic_metric(
-                segments, spindowns=strategy.spindowns, directed=strategy.directed
-            )
+            metric = analytic_coherent_metric(window.span, strategy.spindowns, strategy.directed)
         else:
             region = replace(region, chart=replace(region.chart, epoch=window.middle))
             metric = numerical_metric(

@@ -59,9 +59,10 @@ class Timeline:
 
         def enough(length: int) -> bool:
             first = self.first(placement, length)
-            has_data = self.sfts[first + length] > self.sfts[first]
-            return bool(has_data and self.snr2_in(placement, length) >= snr2)
+            last = first + length
+            return gathered(last) - gathered(first) >= snr2 and count(last) > count(first)
 
+        gathered, count = self.snr2.item, self.sfts.item
         return bisect_left(range(self.slots + 1), True, key=enough)
 
     def window(self, placement: Placement, length: int) -> Observation:
@@ -112,5 +113,7 @@ def _sfts_before(data: Observation) -> Array:
 
 
 def _response(data: Observation, candidate: Doppler) -> Array:
-    a, b = antenna_patterns(data.geometry, candidate.alpha, candidate.delta)
-    return (a * a + b * b) / data.sqrt_sx(candidate.frequency) ** 2
+    patterns = antenna_patterns(data.geometry, candidate.alpha, candidate.delta)
+    patterns *= data.amplitude_weights(candidate.frequency)
+    patterns *= patterns
+    return (patterns[0] + patterns[1]) / data.mean_floor(candidate.frequency) ** 2

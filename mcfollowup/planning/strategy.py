@@ -63,12 +63,8 @@ class Strategy:
 
 @lru_cache(maxsize=4096)
 def _demands(strategy: Strategy, templates: int) -> tuple[float, float]:
-    if strategy.method == 1:
-        threshold = strategy.two_f_threshold or thresholds.method1_threshold(
-            templates, strategy.p_fa
-        )
-        required = thresholds.snr2_to_cross
-    else:
+    if strategy.method == 2:
         threshold = thresholds.method2_threshold(templates, strategy.p_det)
-        required = thresholds.snr2_to_separate
-    return threshold, strategy.snr2_required or required(threshold, strategy.p_det)
+        return threshold, thresholds.snr2_to_separate(threshold, strategy.p_det)
+    threshold = strategy.two_f_threshold or thresholds.method1_threshold(templates, strategy.p_fa)
+    return threshold, strategy.snr2_required or thresholds.snr2_to_cross(threshold, strategy.p_det)

@@ -9,9 +9,9 @@ import numpy as np
 from mcfollowup.observation.observation import Observation
 from mcfollowup.planning.planner import DAY, Plan, Planner
 from mcfollowup.signals.source import SPINS, Doppler
-from mcfollowup.signals.track import Track, sft_loss
+from mcfollowup.signals.track import sft_loss
 from mcfollowup.space.grid import lay_grid
-from mcfollowup.space.metric import invert, numerical_metric
+from mcfollowup.space.metric import inverse_root, numerical_metric, phase_mismatch
 
 MAX_SFT_LOSS = 0.05
 
@@ -29,14 +29,6 @@ def sft_length_problem(observation: Observation, doppler: Doppler) -> str:
         f"a {observation.sft_duration:g} s SFT that demodulation loses more than "
         f"{MAX_SFT_LOSS:.0%} of its SNR^2; use SFTs of at most {int(shorter)} s"
     )
-
-
-def phase_mismatch(window: Observation, one: Doppler, other: Doppler) -> float:
-    """The noise-weighted variance of the exact phase difference between two waves."""
-    cycles = Track(window.geometry, one).cycles - Track(window.geometry, other).cycles
-    weights = window.amplitude_weights(one.frequency) ** 2
-    cycles -= np.average(cycles, weights=weights)
-    return float(4 * np.pi**2 * np.average(cycles**2, weights=weights))
 
 
 def cautions(planner: Planner, plan: Plan, *, spindown_age: float | None = None) -> list[str]:
@@ -99,7 +91,8 @@ def next_spindown_problem(planner: Planner, plan: Plan, age: float | None) -> st
         numerical_metric(data, origin, spindowns=order, directed=strategy.directed)
         for data in (planner.found_in, plan.window)
     )
-    offset = size * invert(fit)[order] / invert(fit)[order, order]
+    root = inverse_root(fit)
+    offset = size * root @ root[order] / (root[order] @ root[order])
 
     # The coherent search takes up what lies along its box, as far as the box reaches.
     rest = np.delete(np.arange(len(fit)), order)

@@ -17,30 +17,41 @@ def demodulate(data: SFTs, observation: Observation, centre: Array) -> Array:
 
     Returns (2, n) float32 real and imaginary parts, with unit mean power in noise.
     """
-    below = np.floor(centre).astype(np.int64)
-    planes = read_planes(data, observation, below - (TERMS - 1), 2 * TERMS)
-    return _dirichlet(planes, centre, below)
+    first = centre.astype(np.int64) - (TERMS - 1)
+    return _dirichlet(read_planes(data, observation, first, 2 * TERMS), first, centre)
+
+
+def demodulate_either_side(
+    data: SFTs, observation: Observation, centre: Array, offset: float
+) -> tuple[Array, Array]:
+    """`demodulate` at `offset` (under half a bin) below and above `centre`, reading bins once."""
+    first = (centre - offset).astype(np.int64) - (TERMS - 1)
+    planes = read_planes(data, observation, first, 2 * TERMS + 1)
+    return _dirichlet(planes, first, centre - offset), _dirichlet(planes, first, centre + offset)
 
 
 @kernel
-def _dirichlet(planes: Array, centre: Array, below: Array) -> Array:
+def _dirichlet(planes: Array, first: Array, centre: Array) -> Array:
     """The kernel is sin(pi centre) / (pi (centre - bin)); scaling leaves only the sine's sign."""
     n = len(centre)
-    fraction, power, out = np.empty(n, f32), np.zeros(n, f32), np.zeros((2, n), f32)
-    real, imaginary = out[0], out[1]
+    fraction, whole, sign = np.empty(n, f32), np.empty(n, f32), np.empty(n, f32)
+    power, real, imaginary = np.zeros(n, f32), np.zeros(n, f32), np.zeros(n, f32)
     for i in range(n):
-        fraction[i] = min(max(centre[i] - below[i], 1e-6), 1 - 1e-6)
-    for j in range(2 * TERMS):
-        x, y = planes[0, j], planes[1, j]
+        below = np.int64(centre[i])
+        fraction[i] = min(max(centre[i] - below, 1e-6), 1 - 1e-6)
+        whole[i], sign[i] = below - first[i], 1 - 2 * (below & 1)
+    for j in range(planes.shape[1]):
         for i in range(n):
-            weight = f32(1) / (fraction[i] + f32(TERMS - 1 - j))
+            steps = whole[i] - f32(j)
+            inside = f32((steps >= -TERMS) & (steps < TERMS))
+            weight = inside / (fraction[i] + steps)
             power[i] += weight * weight
-            real[i] += weight * x[i]
-            imaginary[i] += weight * y[i]
+            real[i] += weight * planes[0, j, i]
+            imaginary[i] += weight * planes[1, j, i]
+    out = np.empty((2, n), f32)
     for i in range(n):
-        scale = f32(1 - 2 * (below[i] & 1)) / np.sqrt(power[i])
-        real[i] *= scale
-        imaginary[i] *= scale
+        scale = sign[i] / np.sqrt(power[i])
+        out[0, i], out[1, i] = real[i] * scale, imaginary[i] * scale
     return out
 
 

@@ -8,9 +8,10 @@ from mcfollowup.signals.sfts import SFTs
 from mcfollowup.signals.source import Doppler
 from mcfollowup.space.ellipsoid import mismatch_ellipsoid
 from mcfollowup.space.grid import lay_grid
-from mcfollowup.space.metric import numerical_metric
+from mcfollowup.space.metric import numerical_metric, phase_mismatch
 
-_MAX_PASSES = 12
+_MAX_PASSES = 14
+_RETRIES = 2
 
 
 def refine(
@@ -21,14 +22,17 @@ def refine(
     *,
     spindowns: int = 1,
     directed: bool = False,
+    summed: bool = False,
     spread: Spread = map,
 ) -> tuple[Doppler, StackSlide]:
     """Find the maximum-likelihood point within the `mismatch` of the search that found it.
 
     Each pass lays an A_n* grid and centres a finer one on its loudest template, until the grid's
-    mismatch is below both 0.005 and the point's own statistical error, 1 / (summed SNR^2).
+    mismatch is below 0.01 and a tenth of the Fisher ellipsoid's, whose SNR^2 is the mean over
+    segments or, with `summed`, the sum. A loudest template on the rim means that the peak lies
+    beyond it, so that pass is repeated from there.
     """
-    best, reach = candidate, mismatch
+    best, reach, retries = candidate, mismatch, _RETRIES
     for _ in range(_MAX_PASSES):
         around = mismatch_ellipsoid(
             observation, best, reach, spindowns=spindowns, directed=directed
@@ -39,7 +43,10 @@ def refine(
         grid = lay_grid(around, metric, fine, lattice="anstar", region="ellipsoid")
         best = search_grid([data], observation, grid, spread)[0].template
         measured = targeted(data, observation, best)
-        if fine <= 0.005 and fine * measured.snr2 <= 1:
+        if retries and phase_mismatch(observation, origin, best) > reach:
+            retries -= 1
+            continue
+        if fine <= 0.01 and fine * (measured.snr2 if summed else measured.mean_two_f - 4) <= 0.1:
             break
         reach = 2 * fine
     return best.at(candidate.ref_time), measured

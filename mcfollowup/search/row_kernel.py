@@ -6,13 +6,18 @@ Lane arrays are flat with fixed strides, so that the compiler can tell that they
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.kernels import cos_sin, f32, inline, kernel, log
+from mcfollowup.kernels import cos_sin, f32, index, inline, kernel, log
 from mcfollowup.observation.geometry import SHAPIRO, SOLAR_LIMB
 from mcfollowup.search.demodulation import whitening
 from mcfollowup.search.transform import SAMPLE_OFFSET
 
 LANES = L = 64
 _CHUNK = 16  # SFTs summed onto the nodes at a time
+
+# Where things lie in the float32 work array, after a copy of `facing`.
+_DELAY, _CYCLES, _AWAY, _A, _B, _SUMS, _TURNED, _WORK = (
+    L * place for place in (15, 16, 17, 18, 19, 20, 23, 27)
+)
 
 
 @kernel
@@ -40,22 +45,24 @@ def two_f_rows(
     samples
         (n, data sets, 4) float32: the early and the late sample, real and imaginary.
     phasing
-        (7 LANES,) float64: each row's direction (3) and spins (4).
+        (7 LANES,) float64: each row's direction (3), and the phase polynomial's coefficients (4).
     facing
         (15 LANES,) float32: each row's direction (3) and polarisation coefficients (12).
     spreading, cell_edges, fourier, refine
         From the `Transform`.
     """
-    sets, order = samples.shape[1], spreading.shape[1]
-    size = sets * 2 * L  # data set, then a or b, then lane
+    order = spreading.shape[1]
+    size = samples.shape[1] * 2 * L  # data set, then a or b, then lane
     cells = fourier.shape[1] // (2 * order)
-    filters, sums, white = np.empty(6 * L, f32), np.empty(3 * L), np.empty(4 * L, f32)
+    work, sums, white = np.empty(_WORK, f32), np.empty(3 * L), np.empty(4 * L, f32)
     filtered = np.empty((2 * _CHUNK, 2 * size), f32)
     partial = np.empty((order, 2 * size), f32)
     nodes = np.empty((cells, order * 2 * size), f32)
     coarse = np.empty((len(fourier), size), f32)
     fine = np.empty((len(refine), 2 * size), f32)
     by_column, flat = coarse.reshape(-1, 2 * size), partial.reshape(-1)
+    filtered_flat = filtered.reshape(-1)
+    work[: len(facing)] = facing
     _clear(total.reshape(-1))
 
     for segment in range((len(cell_edges) - 1) // cells):
@@ -65,15 +72,9 @@ def two_f_rows(
             target = nodes[cell]
             _clear(target)
             for start in range(low, stop, _CHUNK):
-                count = min(_CHUNK, stop - start)
-                for i in range(count):
-                    _filters(timing[start + i], pointing[start + i], phasing, facing, filters, sums)
-                    for d in range(sets):
-                        y, at = samples[start + i, d], 2 * L * d
-                        early, late = filtered[2 * i], filtered[2 * i + 1]
-                        _apply(y[0], y[1], filters, 0, early[at:], early[size + at :])
-                        _apply(y[2], y[3], filters, 2 * L, late[at:], late[size + at :])
-                np.dot(spreading[2 * start : 2 * (start + count)].T, filtered[: 2 * count], partial)
+                end = min(start + _CHUNK, stop)
+                _filter(timing, pointing, samples, start, end, phasing, work, filtered_flat, sums)
+                np.dot(spreading[2 * start : 2 * end].T, filtered[: 2 * (end - start)], partial)
                 for j in range(len(target)):
                     target[j] += flat[j]
 
@@ -96,63 +97,103 @@ def _clear(values: Array) -> None:
         values[i] = 0
 
 
-@inline
-def _filters(
-    timing: Array, pointing: Array, phasing: Array, facing: Array, out: Array, sums: Array
+@kernel
+def _filter(
+    timing: Array,
+    pointing: Array,
+    samples: Array,
+    start: int,
+    end: int,
+    phasing: Array,
+    work: Array,
+    out: Array,
+    sums: Array,
 ) -> None:
-    """Each row's exact phase at one SFT's two samples, and its a and b."""
-    t, x, y, z = timing[0], timing[1], timing[2], timing[3]
-    vx, vy, vz, clock, centre = timing[4], timing[5], timing[6], timing[7], timing[8]
-    sx, sy, sz, distance = pointing[0], pointing[1], pointing[2], pointing[3]
-    d0, d1, d2 = pointing[4], pointing[5], pointing[6]
-    d3, d4, d5 = pointing[7], pointing[8], pointing[9]
-    for k in range(L):
-        closeness = distance + sx * facing[k] + sy * facing[L + k] + sz * facing[2 * L + k]
-        shapiro = f32(SHAPIRO) * log(max(closeness, f32(SOLAR_LIMB)))
-        nx, ny, nz = phasing[k], phasing[L + k], phasing[2 * L + k]
-        f0, f1 = phasing[3 * L + k], phasing[4 * L + k]
-        f2, f3 = phasing[5 * L + k] * (1 / 2), phasing[6 * L + k] * (1 / 6)
-        tau = t + (shapiro + x * nx + y * ny + z * nz)
-        cycles = tau * (f0 + tau * (f1 * (1 / 2) + tau * (f2 * (1 / 3) + tau * f3 * (1 / 4))))
-        frequency = f0 + tau * (f1 + tau * (f2 + tau * f3))
-        away = frequency * (clock + vx * nx + vy * ny + vz * nz) - centre
-        cos, sin = cos_sin(cycles)
-        turn = f32(away) * f32(2 * np.pi * SAMPLE_OFFSET)  # a small angle
-        keep = f32(1) - f32(0.5) * turn * turn
-        out[k], out[L + k] = cos * keep + sin * turn, sin * keep - cos * turn
-        out[2 * L + k], out[3 * L + k] = cos * keep - sin * turn, sin * keep + cos * turn
-    for k in range(L):
-        a = d0 * facing[3 * L + k] + d1 * facing[4 * L + k] + d2 * facing[5 * L + k]
-        a = a + d3 * facing[6 * L + k] + d4 * facing[7 * L + k] + d5 * facing[8 * L + k]
-        b = d0 * facing[9 * L + k] + d1 * facing[10 * L + k] + d2 * facing[11 * L + k]
-        b = b + d3 * facing[12 * L + k] + d4 * facing[13 * L + k] + d5 * facing[14 * L + k]
-        out[4 * L + k], out[5 * L + k] = a, b
-        wide_a, wide_b = np.float64(a), np.float64(b)
-        sums[k] += wide_a * wide_a
-        sums[L + k] += wide_b * wide_b
-        sums[2 * L + k] += wide_a * wide_b
+    """Take each row's exact phase out of these SFTs' samples, and weight them by its a and b."""
+    sets = samples.shape[1]
+    for k in range(3 * L):
+        work[_SUMS + k] = 0
+    for i in range(start, end):
+        _shapiro(pointing, i, work)
+        _phase(timing, i, phasing, work)
+        _antenna(pointing, i, work)
+        for side in range(2):
+            for d in range(sets):
+                x, y = samples[i, d, 2 * side], samples[i, d, 2 * side + 1]
+                real = index(((2 * (i - start) + side) * 2 * sets + d) * 2 * L)
+                imaginary, at = index(real + sets * 2 * L), index(_TURNED + side * 2 * L)
+                for k in range(L):
+                    cos, sin, a, b = work[at + k], work[at + L + k], work[_A + k], work[_B + k]
+                    u, v = x * cos + y * sin, y * cos - x * sin
+                    out[real + k], out[real + L + k] = a * u, b * u
+                    out[imaginary + k], out[imaginary + L + k] = a * v, b * v
+    for k in range(3 * L):
+        sums[k] += work[_SUMS + k]
 
 
 @inline
-def _apply(x: float, y: float, filters: Array, at: int, real: Array, imaginary: Array) -> None:
-    """Take each row's phase out of the sample x + iy, and weight it by a and by b."""
+def _shapiro(pointing: Array, i: int, work: Array) -> None:
+    x, y, z, distance = pointing[i, 0], pointing[i, 1], pointing[i, 2], pointing[i, 3]
     for k in range(L):
-        cos, sin = filters[at + k], filters[at + L + k]
-        a, b = filters[4 * L + k], filters[5 * L + k]
-        u, v = x * cos + y * sin, y * cos - x * sin
-        real[k], real[L + k] = a * u, b * u
-        imaginary[k], imaginary[L + k] = a * v, b * v
+        closeness = distance + x * work[k] + y * work[L + k] + z * work[2 * L + k]
+        work[_DELAY + k] = f32(SHAPIRO) * log(max(closeness, f32(SOLAR_LIMB)))
+
+
+@inline
+def _phase(timing: Array, i: int, phasing: Array, work: Array) -> None:
+    """In float64: the fraction of a cycle, and the bins from where the SFT was demodulated."""
+    t, x, y, z = timing[i, 0], timing[i, 1], timing[i, 2], timing[i, 3]
+    vx, vy, vz, clock, centre = timing[i, 4], timing[i, 5], timing[i, 6], timing[i, 7], timing[i, 8]
+    for k in range(L):
+        nx, ny, nz = phasing[k], phasing[L + k], phasing[2 * L + k]
+        tau = t + (work[_DELAY + k] + x * nx + y * ny + z * nz)
+        # Horner's rule, for the phase and its derivative at once.
+        c0, c1, c2, c3 = (
+            phasing[3 * L + k],
+            phasing[4 * L + k],
+            phasing[5 * L + k],
+            phasing[6 * L + k],
+        )
+        p2 = c2 + tau * c3
+        p1 = c1 + tau * p2
+        p0 = c0 + tau * p1
+        cycles, frequency = tau * p0, p0 + tau * (p1 + tau * (p2 + tau * c3))
+        work[_CYCLES + k] = cycles - np.rint(cycles)
+        work[_AWAY + k] = frequency * (clock + vx * nx + vy * ny + vz * nz) - centre
+    for k in range(L):
+        cos, sin = cos_sin(work[_CYCLES + k])
+        turn = work[_AWAY + k] * f32(2 * np.pi * SAMPLE_OFFSET)  # a small angle
+        keep = f32(1) - f32(0.5) * turn * turn
+        work[_TURNED + k] = cos * keep + sin * turn
+        work[_TURNED + L + k] = sin * keep - cos * turn
+        work[_TURNED + 2 * L + k] = cos * keep - sin * turn
+        work[_TURNED + 3 * L + k] = sin * keep + cos * turn
+
+
+@inline
+def _antenna(pointing: Array, i: int, work: Array) -> None:
+    d0, d1, d2 = pointing[i, 4], pointing[i, 5], pointing[i, 6]
+    d3, d4, d5 = pointing[i, 7], pointing[i, 8], pointing[i, 9]
+    for k in range(L):
+        a = d0 * work[3 * L + k] + d1 * work[4 * L + k] + d2 * work[5 * L + k]
+        a = a + d3 * work[6 * L + k] + d4 * work[7 * L + k] + d5 * work[8 * L + k]
+        b = d0 * work[9 * L + k] + d1 * work[10 * L + k] + d2 * work[11 * L + k]
+        b = b + d3 * work[12 * L + k] + d4 * work[13 * L + k] + d5 * work[14 * L + k]
+        work[_A + k], work[_B + k] = a, b
+        work[_SUMS + k] += a * a
+        work[_SUMS + L + k] += b * b
+        work[_SUMS + 2 * L + k] += a * b
 
 
 @kernel
 def _add_two_f(columns: Array, white: Array, total: Array, first: int) -> None:
-    size = columns.shape[1] // 2
+    size, values, out = columns.shape[1] // 2, columns.reshape(-1), total.reshape(-1)
     for d in range(len(total)):
         for c in range(len(columns)):
-            real, imaginary = columns[c][2 * L * d :], columns[c][size + 2 * L * d :]
-            out = total[d, first + c]
+            x = index(2 * (size * c + L * d))
+            y, at = index(x + size), index((d * total.shape[1] + first + c) * L)
             for k in range(L):
                 p, q, r, s = white[k], white[L + k], white[2 * L + k], white[3 * L + k]
-                u, v = p * real[k] + q * real[L + k], p * imaginary[k] + q * imaginary[L + k]
-                w, z = r * real[k] + s * real[L + k], r * imaginary[k] + s * imaginary[L + k]
-                out[k] += u * u + v * v + w * w + z * z
+                ax, ay, bx, by = values[x + k], values[y + k], values[x + L + k], values[y + L + k]
+                u, v, w, z = p * ax + q * bx, p * ay + q * by, r * ax + s * bx, r * ay + s * by
+                out[at + k] += u * u + v * v + w * w + z * z

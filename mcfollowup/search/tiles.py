@@ -9,7 +9,7 @@ import numpy as np
 from mcfollowup.arrays import Array
 from mcfollowup.observation.antenna import polarisations, sky_frame
 from mcfollowup.observation.observation import Observation
-from mcfollowup.search.demodulation import demodulate
+from mcfollowup.search.demodulation import demodulate_either_side
 from mcfollowup.search.row_kernel import LANES, two_f_rows
 from mcfollowup.search.transform import SAMPLE_OFFSET, Transform, factorise
 from mcfollowup.signals.sfts import SFTs
@@ -21,7 +21,7 @@ _MAX_OFFSET = 0.025  # bins from a template to its tile's frequency; errs by 5e-
 _COLUMN_SHARE = 0.5  # of that, what the length of a row may take
 _MAX_COLUMNS = 2048
 _MAX_RESOLVED = 128  # independent frequencies in a row, which bounds the size of the transform
-_PROBES = 48  # SFTs at which frequencies are compared
+_PROBES = np.append(np.arange(47) * 0.6180339887498949 % 1, 1)  # where frequencies are compared
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +77,7 @@ def _probe(observation: Observation, rows: Rows) -> Array:
     """(probes, m) each row's frequency in bins, at SFTs spread over the seasons and the day."""
     if len(rows) == 1:
         return np.zeros((1, 1))
-    share = np.append(np.arange(_PROBES - 1) * 0.6180339887498949 % 1, 1)
-    geometry = observation.geometry.take((share * (len(observation) - 1)).astype(int))
+    geometry = observation.geometry.take((_PROBES * (len(observation) - 1)).astype(int))
     direction = sky_frame(rows.alpha, rows.delta)[0]
     tau = (geometry.time - rows.ref_time)[:, None] + geometry.position.T @ direction
     frequency = frequency_after(rows.spins, tau) * (1 + geometry.velocity.T @ direction)
@@ -105,7 +104,7 @@ def _samples(data: SFTs, observation: Observation, centre: Array, spread: float)
     They match it exactly at the Chebyshev points of the tile's frequency range.
     """
     offset = max(spread / math.sqrt(2), 2e-3)
-    above, below = (demodulate(data, observation, centre + side * offset) for side in (1, -1))
+    below, above = demodulate_either_side(data, observation, centre, offset)
     angle = 2 * np.pi * offset * SAMPLE_OFFSET
     even, odd = (above + below) / (4 * math.cos(angle)), (above - below) / (4 * math.sin(angle))
     return np.stack([even[0] + odd[1], even[1] - odd[0], even[0] - odd[1], even[1] + odd[0]], 1)
@@ -133,8 +132,8 @@ def _evaluate(
     factors = spreading, transform.cell_edges, transform.fourier, transform.refine
 
     frame = sky_frame(rows.alpha, rows.delta)
-    phasing = np.vstack([frame[0], rows.spins])
-    facing = np.vstack([frame[0], polarisations(frame).reshape(-1, 12).T]).astype(np.float32)
+    phasing = np.vstack([frame[0], rows.spins / [[1], [2], [6], [24]]])
+    facing = np.vstack([frame[0], polarisations(frame).reshape(12, -1)]).astype(np.float32)
     columns = np.arange(transform.width)[:, None]
     for low in range(0, len(rows), LANES):
         lanes = np.minimum(np.arange(low, low + LANES), len(rows) - 1)

@@ -15,6 +15,7 @@ from functools import cache
 import numpy as np
 
 from mcfollowup.arrays import Array
+from mcfollowup.kernels import kernel
 from mcfollowup.observation.observation import Observation
 
 SAMPLE_OFFSET = 1 / math.sqrt(12)
@@ -76,7 +77,7 @@ def factorise(observation: Observation, step: float, width: int) -> Transform:
         room = _reach(order) / max(rate, 1e-30) - margin
         return math.ceil(span / 2 / room) if room > 0 else math.inf
 
-    samples = 2 * sizes.mean()
+    samples = 2 * len(time) / len(sizes)
     order = min(_ORDERS, key=lambda p: p * (samples + 2 * cells_for(p) * len(frequencies)))
     cells = int(cells_for(order))
     length = span / cells
@@ -112,7 +113,7 @@ def _columns(step: float, width: int, half_span: float) -> tuple[int, Array, Arr
         return width, step * (np.arange(width) - (width - 1) / 2), np.empty((0, 0), np.float32)
     centres = size * (np.arange(blocks) - (blocks - 1) / 2)
     frequencies = step * (centres[:, None] + (size - 1) / 2 * _nodes(order)).ravel()
-    return blocks * size, frequencies, _lagrange(np.linspace(-1, 1, size), order)
+    return blocks * size, frequencies, _lagrange(np.arange(size) * (2 / (size - 1)) - 1, order)
 
 
 @cache
@@ -121,6 +122,7 @@ def _reach(order: int) -> float:
     return 2 * (_TOLERANCE * math.factorial(order) / 2) ** (1 / order)
 
 
+@cache
 def _nodes(order: int) -> Array:
     return np.cos(np.pi * (np.arange(order) + 0.5) / order)
 
@@ -132,4 +134,14 @@ def _from_chebyshev(order: int) -> Array:
 
 def _lagrange(x: Array, order: int) -> Array:
     """(len(x), order) float32 weights that interpolate from the nodes to x."""
-    return np.polynomial.chebyshev.chebvander(x.astype("f4"), order - 1) @ _from_chebyshev(order)
+    return _chebyshev(x, order).T @ _from_chebyshev(order)
+
+
+@kernel
+def _chebyshev(x: Array, order: int) -> Array:
+    values = np.ones((order, len(x)), np.float32)
+    values[1] = x
+    for k in range(2, order):
+        for i in range(len(x)):
+            values[k, i] = 2 * values[1, i] * values[k - 1, i] - values[k - 2, i]
+    return values

@@ -12,14 +12,14 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from mcfollowup.arrays import Array
-from mcfollowup.kernels import cos_sin, f32, kernel
-from mcfollowup.observation.antenna import TURN, polarisations, sky_frame
+from mcfollowup.kernels import cos_sin, f32, index, inline, kernel
+from mcfollowup.observation.antenna import TURN, facing
 from mcfollowup.observation.geometry import EARTH_ROTATION
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.source import Source
 from mcfollowup.signals.track import track
 
-_CHUNK = 256  # SFTs whose samples stay in the cache
+C = 128  # SFTs whose samples stay in the cache
 
 
 @dataclass(frozen=True)
@@ -31,59 +31,98 @@ class Signal:
     def add_to(self, out: Array, observation: Observation, first_bin: Array) -> None:
         doppler, duration = self.source.doppler, observation.sft_duration
         path = track(observation, doppler)
-        count = out.shape[1]
+        half = (out.shape[1] + 1) // 2
 
-        # Heterodyned by the middle bin, the phase in cycles is a polynomial in the time from the
+        # Heterodyned to the middle of the bins, the phase is a polynomial in the time from the
         # SFT's midpoint, in units of its length.
-        middle = first_bin + count // 2
-        phase = np.empty((3, len(observation)), f32)
-        phase[0] = path.cycles - np.rint(path.cycles) + 0.5 * (middle & 1)
-        phase[1] = path.frequency * duration - middle
-        phase[2] = path.chirp * (duration**2 / 2)
-        reach = count / 2 + np.abs(phase[1]).max() + np.abs(phase[2]).max()
+        phase = _phase(path.cycles, path.frequency, path.chirp, duration, first_bin, half)
+        reach = half + float(np.abs(phase[1:]).max(axis=1).sum()) - 0.5
 
         # So is the complex amplitude, as the Earth turns.
-        turn = TURN * (EARTH_ROTATION * duration)
-        on_tensor = self.source.amplitudes @ polarisations(sky_frame(doppler.alpha, doppler.delta))
-        taylor = np.array([on_tensor, on_tensor @ turn, on_tensor @ turn @ turn / 2])
-        amplitude = np.vstack([taylor.real, taylor.imag]) @ observation.geometry.tensor
-        amplitude *= math.sqrt(duration / 2) / observation.sqrt_sx(doppler.frequency)
+        on_tensor = self.source.amplitudes @ facing(doppler.alpha, doppler.delta)[1]
+        on_tensor *= math.sqrt(duration / 2) / observation.mean_floor(doppler.frequency)
+        taylor = on_tensor @ _turning(duration)
+        amplitude = np.concatenate([taylor.real, taylor.imag]) @ observation.geometry.tensor
+        weights = observation.amplitude_weights(doppler.frequency)
+        _add_signal(out, phase, amplitude, weights, *_quadrature(half, math.ceil(reach)))
 
-        _add_signal(out, phase, amplitude.astype(f32), *_quadrature(count, math.ceil(reach)))
+
+@lru_cache(maxsize=4)
+def _turning(duration: float) -> Array:
+    """(3, 6, 6) the tensor's Taylor series over one SFT."""
+    turn = TURN * (EARTH_ROTATION * duration)
+    return np.array([np.eye(6), turn, turn @ turn / 2])
 
 
 @lru_cache(maxsize=16)
-def _quadrature(count: int, reach: int) -> tuple[Array, Array]:
-    """Gauss-Legendre nodes on [-1/2, 1/2], and the real matrix from samples there to bins.
+def _quadrature(half: int, reach: int) -> tuple[Array, Array, Array]:
+    """The positive Gauss-Legendre nodes on [-1/2, 1/2], and two transforms from them.
 
-    The nodes resolve a wave `reach` bins away from the bin, to 1e-4 of its amplitude.
+    The cosine and the sine transform each give the `half` bins on one side of the middle. The
+    nodes resolve a wave `reach` bins away from a bin, to 1e-4 of its amplitude.
     """
-    nodes, weights = roots_legendre(math.ceil(np.pi * reach / 2 + 2.5 * reach ** (1 / 3) + 1))
-    bins = np.arange(count)[:, None] - count // 2
-    fourier = weights / 2 * np.exp(-1j * np.pi * bins * (nodes + 1))
-    matrix = np.block([[fourier.real, -fourier.imag], [fourier.imag, fourier.real]])
-    return (nodes / 2).astype(f32), matrix.astype(f32)
+    pairs = math.ceil((np.pi * reach / 2 + 2.5 * reach ** (1 / 3)) / 2)
+    nodes, weights = (values[pairs:] for values in roots_legendre(2 * pairs))
+    angle = np.pi * (np.arange(half)[:, None] + 0.5) * nodes
+    cosines, sines = weights / 2 * np.cos(angle), weights / 2 * np.sin(angle)
+    return (nodes / 2).astype(f32), cosines.astype(f32), sines.astype(f32)
 
 
 @kernel
-def _add_signal(out: Array, phase: Array, amplitude: Array, nodes: Array, matrix: Array) -> None:
-    samples = np.zeros((2 * len(nodes), _CHUNK), f32)
-    bins = np.empty((len(matrix), _CHUNK), f32)
-    planes = out.reshape(len(matrix), -1)
-    for low in range(0, phase.shape[1], _CHUNK):
-        part = slice(low, low + _CHUNK)
-        p0, p1, p2 = phase[0][part], phase[1][part], phase[2][part]
-        r0, r1, r2 = amplitude[0][part], amplitude[1][part], amplitude[2][part]
-        i0, i1, i2 = amplitude[3][part], amplitude[4][part], amplitude[5][part]
-        for q, u in enumerate(nodes):
-            real, imaginary = samples[q], samples[len(nodes) + q]
-            for i in range(len(p0)):
-                cos, sin = cos_sin(p0[i] + u * (p1[i] + u * p2[i]))
-                x, y = r0[i] + u * (r1[i] + u * r2[i]), i0[i] + u * (i1[i] + u * i2[i])
-                real[i] = x * cos - y * sin
-                imaginary[i] = x * sin + y * cos
-        np.dot(matrix, samples, bins)
-        for j in range(len(matrix)):
-            target, new = planes[j][part], bins[j]
-            for i in range(len(target)):
-                target[i] += new[i]
+def _phase(
+    cycles: Array, frequency: Array, chirp: Array, duration: float, first_bin: Array, half: int
+) -> Array:
+    """(3, n) float32 coefficients, in cycles."""
+    phase = np.empty((3, len(cycles)), f32)
+    for i in range(len(cycles)):
+        phase[0, i] = cycles[i] - np.rint(cycles[i]) + 0.5 * (first_bin[i] & 1)
+        phase[1, i] = frequency[i] * duration - (first_bin[i] + half - 0.5)
+        phase[2, i] = chirp[i] * (duration * duration / 2)
+    return phase
+
+
+@kernel
+def _add_signal(
+    out: Array,
+    phase: Array,
+    amplitude: Array,
+    weights: Array,
+    nodes: Array,
+    cosines: Array,
+    sines: Array,
+) -> None:
+    """The even part of the samples goes through the cosines, and the odd part through the sines."""
+    half, n = len(cosines), len(weights)
+    terms = np.zeros(9 * C, f32)
+    even, odd = np.empty((len(nodes), 2 * C), f32), np.empty((len(nodes), 2 * C), f32)
+    evens, odds = np.empty((half, 2 * C), f32), np.empty((half, 2 * C), f32)
+    for low in range(0, n, C):
+        low, size = index(low), index(min(C, n - low))
+        for k in range(3):
+            for i in range(size):
+                terms[k * C + i] = phase[k, low + i]
+        for k in range(6):
+            for i in range(size):
+                terms[(3 + k) * C + i] = amplitude[k, low + i] * weights[low + i]
+        for q in range(len(nodes)):
+            for i in range(C):
+                early, late = _strain(terms, i, -nodes[q]), _strain(terms, i, nodes[q])
+                even[q, i], even[q, C + i] = late[0] + early[0], late[1] + early[1]
+                odd[q, i], odd[q, C + i] = late[1] - early[1], early[0] - late[0]  # times -i
+        np.dot(cosines, even, evens)
+        np.dot(sines, odd, odds)
+        for part in range(2):
+            for j in range(out.shape[1]):
+                m, side = (index(j - half), f32(1)) if j >= half else (index(half - 1 - j), f32(-1))
+                sign = f32(1 - 2 * (j & 1))
+                for i in range(size):
+                    value = evens[m, part * C + i] + side * odds[m, part * C + i]
+                    out[part, j, low + i] += sign * value
+
+
+@inline
+def _strain(terms: Array, i: int, u: float) -> tuple[float, float]:
+    cos, sin = cos_sin(terms[i] + u * (terms[C + i] + u * terms[2 * C + i]))
+    x = terms[3 * C + i] + u * (terms[4 * C + i] + u * terms[5 * C + i])
+    y = terms[6 * C + i] + u * (terms[7 * C + i] + u * terms[8 * C + i])
+    return x * cos - y * sin, x * sin + y * cos

@@ -60,7 +60,7 @@ class Population:
     def scale(self, source: Source, observation: Observation, rng: np.random.Generator) -> Source:
         """Give the source its amplitude."""
         level = rng.uniform(*self.level)
-        floor = mean_floor(observation, source.doppler.frequency)
+        floor = observation.mean_floor(source.doppler.frequency)
         if self.strength == "mean_two_f":
             snr2 = expected_mean_two_f(observation, source.with_h0(floor)) - 4
             return source.with_h0(floor * math.sqrt((level - 4) / snr2))
@@ -94,11 +94,6 @@ class Population:
             limit = math.factorial(k) * spins[0] * (-1 / self.min_spindown_age) ** k
             spins[k] = rng.uniform(*self.f1dot) if k == 1 and self.f1dot else limit * rng.random()
         return Doppler.from_spins(alpha, delta, spins, self.ref_time)
-
-
-def mean_floor(observation: Observation, frequency: float) -> float:
-    """The root of the harmonic mean of Sx over the SFTs, which defines the sensitivity depth."""
-    return float(np.mean(observation.sqrt_sx(frequency) ** -2.0) ** -0.5)
 
 
 def _phase_at(doppler: Doppler, phi0: float, time: float) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.observation.antenna import sky_frame
+from mcfollowup.observation.antenna import facing
 
 SPINS = ("frequency", "f1dot", "f2dot", "f3dot")
 
@@ -43,7 +43,7 @@ class Doppler:
     @property
     def direction(self) -> Array:
         """(3,) unit vector towards the source."""
-        return sky_frame(self.alpha, self.delta)[0]
+        return facing(self.alpha, self.delta)[0][0]
 
     def at(self, ref_time: float) -> "Doppler":
         """The same wave, described at another reference time."""
@@ -59,7 +59,7 @@ class Doppler:
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
-    """A wave's phase parameters and its amplitude parameters; `phi0` holds at the reference time."""
+    """A wave's phase and amplitude parameters. `phi0` holds at the reference time."""
 
     doppler: Doppler
     h0: float

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -34,12 +35,12 @@ class Track:
     @cached_property
     def cycles(self) -> Array:
         """The phase since the reference time, in cycles."""
-        return self._taylor([0.0, *self.doppler.spins])
+        return self._taylor([0.0, *self.doppler.spins.tolist()])
 
     @cached_property
-    def intrinsic_frequency(self) -> Array:
+    def intrinsic_frequency(self) -> Array | float:
         """The frequency at the barycentre."""
-        return self._taylor(list(self.doppler.spins))
+        return self._taylor(self.doppler.spins.tolist())
 
     @cached_property
     def frequency(self) -> Array:
@@ -50,16 +51,19 @@ class Track:
     def chirp(self) -> Array:
         """The frequency's rate of change at the detector."""
         acceleration = self.doppler.direction @ self.geometry.acceleration
-        return self.intrinsic_frequency * acceleration + self._taylor(list(self.doppler.spins[1:]))
+        return self.intrinsic_frequency * acceleration + self._taylor(
+            self.doppler.spins[1:].tolist()
+        )
 
     @cached_property
     def antenna(self) -> Array:
         """(2, n) the antenna patterns a and b."""
         return antenna_patterns(self.geometry, self.doppler.alpha, self.doppler.delta)
 
-    def _taylor(self, derivatives: list[float]) -> Array:
+    def _taylor(self, derivatives: list[float]) -> Any:
+        """The sum of derivatives[k] tau^k / k!; a number if only the first is not zero."""
         order = max((k for k, value in enumerate(derivatives) if value), default=0)
-        total = np.full_like(self.tau, derivatives[order] / math.factorial(order))
+        total = derivatives[order] / math.factorial(order)
         for k in reversed(range(order)):
             total *= self.tau
             total += derivatives[k] / math.factorial(k)
@@ -74,15 +78,23 @@ def track(observation: Observation, doppler: Doppler) -> Track:
 
 def snr2_per_sft(observation: Observation, source: Source) -> Array:
     """(n,) the squared SNR that a perfect filter draws from each SFT (eq:3)."""
-    factors = source.amplitudes
-    response = np.array([factors.real, factors.imag]) @ track(observation, source.doppler).antenna
-    power = response[0] ** 2 + response[1] ** 2
-    return observation.sft_duration * power / observation.sqrt_sx(source.doppler.frequency) ** 2
+    response = np.abs(source.amplitudes @ track(observation, source.doppler).antenna)
+    return (
+        observation.sft_duration * (response / observation.sqrt_sx(source.doppler.frequency)) ** 2
+    )
 
 
 def expected_mean_two_f(observation: Observation, source: Source) -> float:
     """The expected StackSlide mean 2F at the source's own parameters (eq:9)."""
-    return 4 + float(snr2_per_sft(observation, source).sum()) / observation.segment_count
+    factors = source.amplitudes / observation.mean_floor(source.doppler.frequency)
+    power = (factors.conj() @ _antenna_matrix(observation, source.doppler) @ factors).real
+    return 4 + observation.sft_duration * float(power) / observation.segment_count
+
+
+@lru_cache(maxsize=1)
+def _antenna_matrix(observation: Observation, doppler: Doppler) -> Array:
+    a, b = track(observation, doppler).antenna * observation.amplitude_weights(doppler.frequency)
+    return np.array([[a @ a, ab := a @ b], [ab, b @ b]])
 
 
 def sft_loss(observation: Observation, doppler: Doppler, duration: float | None = None) -> float:
@@ -91,5 +103,12 @@ def sft_loss(observation: Observation, doppler: Doppler, duration: float | None 
     `duration` tries another SFT length.
     """
     duration = duration or observation.sft_duration
-    chirp = np.mean(track(observation, doppler).chirp ** 2)
-    return float(np.pi**2 * chirp * duration**4 / 180 + (EARTH_ROTATION * duration) ** 2 / 6)
+    path = track(observation, doppler)
+    response = np.sum(
+        (path.antenna * observation.amplitude_weights(doppler.frequency)) ** 2, axis=0
+    )
+    square = np.average(path.chirp**2, weights=response)
+    variance = square - np.average(path.chirp, weights=response) ** 2
+    # The phase bends within each SFT, and its mean there leaves the midpoint's by a varying amount.
+    bending = np.pi**2 * duration**4 * (square / 180 + variance / 144)
+    return float(bending + (EARTH_ROTATION * duration) ** 2 / 6)

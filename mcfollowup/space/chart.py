@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.observation.antenna import sky_frame
+from mcfollowup.observation.antenna import facing
 from mcfollowup.observation.geometry import orbit_derivatives
 from mcfollowup.signals.source import SPINS, Doppler, advance
 from mcfollowup.space.metric import EARTH_RADIUS, LATITUDE
@@ -72,9 +71,9 @@ class Chart:
         alpha, delta, spins = self.physical(offset[None])
         return Doppler.from_spins(alpha[0], delta[0], spins[:, 0], self.origin.ref_time)
 
-    @cached_property
+    @property
     def _frame(self) -> Array:
-        return sky_frame(self.origin.alpha, self.origin.delta)
+        return facing(self.origin.alpha, self.origin.delta)[0]
 
     def _disc(self, offsets: Array) -> Array:
         """(2, m) the direction's projection on the equatorial or the tangent plane."""
@@ -89,7 +88,7 @@ class Chart:
         Only the spins that are coordinates change.
         """
         orbit, since = orbit_derivatives(self.epoch), self.epoch - self.origin.ref_time
-        delay, *rates = orbit @ self._frame[0]
+        delay, *rates = (orbit @ self._frame[0]).tolist()
         own = advance(self.origin.spins, since + delay)
         orders = range(self.spindowns + 1)
         seen = [own[k] * (1 + rates[0]) ** (k + 1) + _lower_orders(k, own, rates) for k in orders]

@@ -1,7 +1,6 @@
 """Ellipsoids around a point: Fisher regions, and the reach of a search's mismatch."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -9,32 +8,29 @@ from mcfollowup.arrays import Array
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.source import Doppler
 from mcfollowup.space.chart import Chart
-from mcfollowup.space.metric import analytic_stackslide_metric, invert, numerical_metric
+from mcfollowup.space.metric import analytic_stackslide_metric, inverse_root, numerical_metric
 
 
 @dataclass(frozen=True, eq=False)
 class Ellipsoid:
-    """The offsets x in `chart` with x @ inverse(covariance) @ x <= 1."""
+    """The offsets in `chart` onto which the upper-triangular `factor` maps the unit ball."""
 
     chart: Chart
-    covariance: Array
+    factor: Array
 
     @property
     def bands(self) -> dict[str, float]:
         """Half-widths along the coordinates (eq:15)."""
-        return dict(zip(self.chart.names, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
+        return dict(
+            zip(self.chart.names, np.linalg.norm(self.factor, axis=1).tolist(), strict=True)
+        )
 
-    @cached_property
-    def factor(self) -> Array:
-        """The upper-triangular map from the unit ball onto the ellipsoid."""
-        return np.linalg.cholesky(self.covariance[::-1, ::-1])[::-1, ::-1]
-
-    def scaled(self, factor: float) -> "Ellipsoid":
-        return Ellipsoid(self.chart, self.covariance * factor**2)
+    def scaled(self, scale: float) -> "Ellipsoid":
+        return Ellipsoid(self.chart, self.factor * scale)
 
     def draw(self, rng: np.random.Generator) -> Doppler:
         """A point uniform in the volume of the part that lies on the sky."""
-        size = len(self.covariance)
+        size = len(self.factor)
         # Dropping two coordinates of a point on a sphere leaves one that is uniform in the ball.
         sphere = rng.standard_normal((64, size + 2))
         offsets = sphere[:, :size] / np.linalg.norm(sphere, axis=1, keepdims=True) @ self.factor.T
@@ -70,4 +66,4 @@ def mismatch_ellipsoid(
         fisher /= mismatch
         if not directed:
             fisher[-2:, -2:] += np.eye(2)  # however little data there is, the sky ends
-    return Ellipsoid(chart, invert(fisher))
+    return Ellipsoid(chart, inverse_root(fisher))

@@ -1,8 +1,10 @@
 """Template grids: a lattice over an ellipsoid's region, as rows along the frequency axis."""
 
 import math
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Literal
 
 import numpy as np
@@ -94,7 +96,7 @@ class Grid:
         return int(2 * self.lattice.limits[0] / self.lattice.spacing) + 1 if self.step else 1
 
     def rows(self, part: int = 0, parts: int = 1) -> Iterator[Rows]:
-        """Yield every template once in chunks of bounded size, or one part's share of the chunks."""
+        """Yield every template once, in chunks of bounded size; or one part's share of them."""
         for points, first, stop in self.lattice.rows(part, parts):
             if not self.step:  # each template is a row of its own
                 steps = np.concatenate([np.arange(*ends) for ends in zip(first, stop, strict=True)])
@@ -129,8 +131,8 @@ def lay_grid(
     across = factor[:, 1:].copy()
     across[0] -= along[1:] / root
     squares, turn = np.linalg.eigh(across.T @ metric @ across)
-    half = np.sqrt(np.append(along @ along, np.maximum(squares, 1e-30)))
-    edges = np.zeros_like(metric)
+    half = np.sqrt([along @ along, *np.maximum(squares, 1e-30)])
+    edges = np.zeros(metric.shape)
     edges[0, 0], edges[:, 1:] = half[0] / root, across @ turn
     covariance = np.diag(half**2)
     covariance[0, 1:] = covariance[1:, 0] = along[1:] @ turn * half[1:]
@@ -151,10 +153,11 @@ def _dimensions(half: Array, mismatch: float, kind: Kind) -> tuple[Array, float]
 
     The rest may use half of the mismatch. Beyond that, the widest of them is searched too.
     """
-    order = np.argsort(-half)
+    order = (-half).argsort().tolist()
     widths = half[order].tolist()
-    volumes = np.cumprod(2 * half[order] / math.sqrt(mismatch))
-    n = 1 + int(np.argmax([thickness(kind, k + 1) * v for k, v in enumerate(volumes)]))
-    while (spent := sum(w * w for w in widths[n:])) > mismatch / 2:
+    volumes = accumulate((2 * width / math.sqrt(mismatch) for width in widths), operator.mul)
+    counts = [thickness(kind, n) * volume for n, volume in enumerate(volumes, 1)]
+    n = 1 + counts.index(max(counts))
+    while (spent := sum(width**2 for width in widths[n:])) > mismatch / 2:
         n += 1
-    return np.sort(order[:n]), spent
+    return np.array(sorted(order[:n])), spent

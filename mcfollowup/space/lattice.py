@@ -24,7 +24,7 @@ def thickness(kind: Kind, n: int) -> float:
 
 @cache
 def _unit_cell(kind: Kind, n: int) -> tuple[Array, Array]:
-    """At unit covering radius: an upper-triangular generator, and the Voronoi cell's half-widths."""
+    """An upper-triangular generator of unit covering radius, and its cell's half-widths."""
     if kind == "cubic":
         return np.eye(n) * 2 / math.sqrt(n), np.full(n, 1 / math.sqrt(n))
     # A_n* is the integer lattice in n + 1 dimensions, projected along its diagonal. Its cell is
@@ -60,11 +60,9 @@ class Lattice:
     @cached_property
     def count(self) -> int:
         """The number of points: exact for a cubic box or up to 16384 rows, else from a sample."""
-        if self.shape is None and not np.triu(self.generator, 1).any():
-            step = np.diag(self.generator)
-            sizes = np.floor((self.limits - self.shift) / step)
-            sizes += np.floor((self.limits + self.shift) / step) + 1
-            return math.prod(map(int, sizes.tolist()))
+        if self.shape is None and np.count_nonzero(self.generator) == len(self.limits):
+            axes = np.array([self.limits, self.shift, self.generator.diagonal()]).T.tolist()
+            return math.prod(int((h - x) // step + (h + x) // step + 1) for h, x, step in axes)
         points, weight = self.shift[None], 1.0
         for axis in range(len(self.limits) - 1, 0, -1):
             first, counts = self._span(points, axis)
@@ -140,7 +138,7 @@ def cover(
     """
     n, radius = len(covariance), math.sqrt(mismatch)
     generator, reach = (radius * part for part in _unit_cell(kind, n))
-    half = np.sqrt(np.diag(covariance))
+    half = np.sqrt(covariance.diagonal())
     if offset is not None:
         shift = generator @ offset[:n]
     elif kind == "cubic" or n == 1:

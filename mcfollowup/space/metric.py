@@ -11,10 +11,10 @@ import erfa
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.observation.antenna import sky_frame
+from mcfollowup.observation.antenna import facing
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.source import Doppler
-from mcfollowup.signals.track import track
+from mcfollowup.signals.track import Track, track
 
 EARTH_RADIUS = 6378137 / erfa.CMPS  # tau_E, s
 LATITUDE = math.radians(38.5)  # between Hanford and Livingston
@@ -40,17 +40,28 @@ def numerical_metric(
         rates[k] = slopes[k - 1]
         np.multiply(slopes[k - 1], path.tau / (k + 1), out=slopes[k])
     if not directed:
-        tangent = sky_frame(point.alpha, point.delta)[1:]
+        tangent = facing(point.alpha, point.delta)[0][1:]
         np.multiply(tangent @ geometry.position, path.intrinsic_frequency, out=slopes[spins:])
         np.matmul(tangent * point.frequency, geometry.velocity, out=rates[spins:])
 
-    roots = observation.amplitude_weights(point.frequency)
-    weights = roots * roots
-    totals = observation.segment_sums(weights)
-    means = observation.segment_sums(slopes * weights) / totals
-    slopes -= np.repeat(means, np.diff(observation.edges), axis=1)
+    weights = observation.amplitude_weights(point.frequency) ** 2
+    slopes = _within_segments(observation, slopes, weights)
     within = (rates * weights) @ rates.T * (observation.sft_duration**2 / 12)
-    return 4 * np.pi**2 * ((slopes * weights) @ slopes.T + within) / totals.sum()
+    return 4 * np.pi**2 * ((slopes * weights) @ slopes.T + within) / weights.sum()
+
+
+def phase_mismatch(observation: Observation, one: Doppler, other: Doppler) -> float:
+    """The noise-weighted variance, within segments, of two waves' exact phase difference."""
+    cycles = Track(observation.geometry, one).cycles - Track(observation.geometry, other).cycles
+    weights = observation.amplitude_weights(one.frequency) ** 2
+    cycles = _within_segments(observation, cycles, weights)
+    return float(4 * np.pi**2 * np.average(cycles**2, weights=weights))
+
+
+def _within_segments(observation: Observation, values: Array, weights: Array) -> Array:
+    """(..., n) values less their segment's weighted mean."""
+    means = observation.segment_sums(values * weights) / observation.segment_sums(weights)
+    return values - np.repeat(means, np.diff(observation.edges), axis=-1)
 
 
 def analytic_metric(segments: Array, *, spindowns: int = 1, directed: bool = False) -> Array:
@@ -71,6 +82,13 @@ def analytic_metric(segments: Array, *, spindowns: int = 1, directed: bool = Fal
     return metric
 
 
+@lru_cache(maxsize=4096)
+def analytic_coherent_metric(duration: float, spindowns: int, directed: bool) -> Array:
+    """The analytic metric of one window, about its middle."""
+    segments = np.array([[-duration / 2, duration / 2]])
+    return analytic_metric(segments, spindowns=spindowns, directed=directed)
+
+
 @lru_cache(maxsize=4)
 def analytic_stackslide_metric(observation: Observation, spindowns: int, directed: bool) -> Array:
     """The analytic metric of the segments that hold data, about the middle of the observation."""
@@ -78,13 +96,14 @@ def analytic_stackslide_metric(observation: Observation, spindowns: int, directe
     return analytic_metric(segments, spindowns=spindowns, directed=directed)
 
 
-def invert(metric: Array) -> Array:
-    """Invert a metric whose entries span many decades.
+def inverse_root(metric: Array) -> Array:
+    """The upper-triangular R with R @ R.T the inverse of a metric whose entries span many decades.
 
     A direction that the data leave wholly open comes out very wide instead of infinite.
     """
-    scale = np.outer(*[np.diag(metric) ** -0.5] * 2)
-    return np.linalg.inv(metric * scale + 1e-14 * np.eye(len(metric))) * scale
+    scale = metric.diagonal() ** -0.5
+    lower = np.linalg.cholesky(metric * scale * scale[:, None] + 1e-13 * np.eye(len(metric)))
+    return scale[:, None] * np.linalg.inv(lower.T)
 
 
 def refinement_factors(segments: int) -> tuple[float, float, float, float]:

@@ -1,0 +1,45 @@
+"""How often noise is confirmed when the zoom reuses the data that selected it.
+
+`python -m benchmarks.data_reuse`. Each trial searches pure noise by StackSlide, refines the loudest
+template, and runs the planned zoom twice: on the same noise, and on independent noise.
+"""
+
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.measure import candidate, paper
+from mcfollowup.analysis.intervals import wilson
+from mcfollowup.search.loudest import search_grid
+from mcfollowup.search.refinement import refine
+from mcfollowup.search.targeted import targeted
+from mcfollowup.signals.noise import GaussianNoise
+
+TRIALS, TEMPLATES = 300, 1000
+ZOOM = {"metric": "numerical", "lattice": "anstar", "region": "ellipsoid"}
+SETUP = paper(**{"observation.segments": 40, "followup": ZOOM})
+
+
+def trial(index):
+    observation, noise = SETUP.stages.search, GaussianNoise(2 * index)
+    bank = [replace(candidate(SETUP), frequency=185 + k * 1e-4) for k in range(TEMPLATES)]
+    found = max(bank, key=lambda template: targeted(noise, observation, template).total)
+    refined, measured = refine(noise, observation, found, 0.5)
+    plan = SETUP.planner(refined, measured.mean_two_f).plan()
+    if plan.limit:
+        return measured.mean_two_f, False, False, False
+    loudest = search_grid([noise, GaussianNoise(2 * index + 1)], plan.window, plan.grid)
+    return measured.mean_two_f, True, *(result.two_f > plan.two_f_threshold for result in loudest)
+
+
+def rate(count, n):
+    return "{:.3f} ({:.3f} to {:.3f})".format(count / n, *wilson(count, n))
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        rows = np.array(list(pool.map(trial, range(TRIALS))))
+    zoomed, same, other = rows[:, 1:].sum(axis=0).astype(int)
+    print(f"Median mean 2F {np.median(rows[:, 0]):.1f}; {zoomed} of {TRIALS} could be zoomed on")
+    print(f"Confirmed on the same data: {rate(same, zoomed)}; on other data: {rate(other, zoomed)}")

@@ -1,0 +1,221 @@
+"""Time mcfollowup beside LALPulsar, on one core each: `python -m benchmarks.speed`.
+
+`--quick` leaves out the search of 2e9 templates. The exit status is 1 if a target is missed.
+"""
+
+import multiprocessing
+import re
+import subprocess
+import sys
+from functools import partial
+
+import lalpulsar
+import numba
+import numpy as np
+
+from benchmarks import measure, peer
+from benchmarks.measure import seconds
+from mcfollowup.campaign.trial import run_trial
+from mcfollowup.planning.timing import multiply_add_seconds, search_seconds
+from mcfollowup.search import demodulation, row_kernel
+from mcfollowup.signals import injection, noise
+from mcfollowup.signals.sfts import read_planes
+from mcfollowup.signals.track import Track
+
+FLOORS = [1e-23, 1e-23]
+PEER_SECONDS = 60  # beyond this, the peer is timed on a sample of rows
+SAMPLE_ROWS = 24
+
+
+def segments_of(observation):
+    return [observation.window(start, end - start) for start, end in observation.segments]
+
+
+def templates_of(rows):
+    """Each row as its first template and its length."""
+    lengths = (rows.stop - rows.first).tolist()
+    return [(rows.template(i, rows.first[i]), length) for i, length in enumerate(lengths)]
+
+
+def band_of(window, rows, step, method):
+    """The narrowest band that works. Resampling needs the whole Doppler range around the source."""
+    ends = []
+    for first, length in rows:
+        if method == "resampling":
+            frequencies = peer.covering_band(window, first)
+        else:
+            frequencies = Track(window.geometry, first).frequency
+        ends += [min(frequencies), max(frequencies) + step * length]
+    return min(ends), max(ends)
+
+
+def peer_rows(inputs, rows):
+    """The loudest sum over the segments' inputs, with one call for each row and segment."""
+    results, loudest = lalpulsar.FstatResults(), 0.0
+    for first, length in rows:
+        params, total = peer.doppler_params(first), np.zeros(length)
+        for prepared in inputs:
+            lalpulsar.ComputeFstat(results, prepared, params, length, lalpulsar.FSTATQ_2F)
+            total += results.twoF[:length]
+        loudest = max(loudest, total.max())
+    return loudest
+
+
+def peer_trial(segments, catalogues, trial, method):
+    """Seconds for a trial's SFTs and searches. The source, the plan and the grid come free.
+
+    Each segment is made in its own narrow band, which is faster than one band for the whole run.
+    """
+    source, window, grid = trial.source, trial.plan.window, trial.plan.grid
+    rows = [row for chunk in grid.rows() for row in templates_of(chunk)]
+    ends = *band_of(window, rows, grid.step, method), *peer.covering_band(window, source.doppler)
+    in_window, band = peer.catalogue(window), (min(ends), max(ends))
+
+    def run():
+        for k, (segment, sfts) in enumerate(zip(segments, catalogues, strict=True)):
+            own = peer.covering_band(segment, source.doppler)
+            prepared = peer.fstat_input(sfts, own, 0, FLOORS, source=source, seed=2 * k + 1)
+            peer.two_f_row(prepared, source.doppler)
+        for signal in (source, None):
+            options = {"source": signal, "seed": 1001, "method": method}
+            peer_rows([peer.fstat_input(in_window, band, grid.step, FLOORS, **options)], rows)
+
+    return seconds(run)
+
+
+def one_trial():
+    """Both sides take turns, so that a change in the machine's speed meets both."""
+    setup = measure.paper()
+    segments = segments_of(setup.stages.search)
+    against = partial(peer_trial, segments, [peer.catalogue(segment) for segment in segments])
+    first = run_trial(setup, 0, 0)
+    method = min(peer.METHODS, key=partial(against, first))
+    ours, theirs = [], []
+    for k in range(1, 1001, 50):
+        ours.append(seconds(lambda k=k: [run_trial(setup, 0, k + i) for i in range(50)]) / 50)
+        theirs.append(against(run_trial(setup, 0, k), method))
+    return "One trial of the paper", np.mean(ours), np.mean(theirs), method
+
+
+def peer_grid(observation, grid):
+    """Seconds for a whole grid by the faster method, leaving out the making of the SFTs."""
+    rng, chunks = np.random.default_rng(1), grid.rows()
+    rows = next(chunks)
+    sample = templates_of(rows.take(rng.permutation(len(rows))[:SAMPLE_ROWS]))
+    segments = segments_of(observation)
+
+    def time_rows(method, rows):
+        prepare = partial(peer.fstat_input, step=grid.step, floors=FLOORS, method=method, seed=1)
+        inputs = [prepare(peer.catalogue(s), band_of(s, rows, grid.step, method)) for s in segments]
+        peer_rows(inputs, rows[:1])  # FFT plans and buffers
+        return seconds(lambda: peer_rows(inputs, rows)) * grid.count / sum(n for _, n in rows)
+
+    taken, method = min((time_rows(method, sample), method) for method in peer.METHODS)
+    if taken > PEER_SECONDS or next(chunks, None) is not None:
+        return taken, f"{method}, extrapolated from {SAMPLE_ROWS} rows"
+    return time_rows(method, templates_of(rows)), method
+
+
+def small_grid(kind, observation, grid):
+    count = measure.search(observation, grid).templates
+    ours = seconds(lambda: measure.search(observation, grid), 15)
+    print(f"({kind}: `plan` predicts {search_seconds(observation, grid):.3g} s)", file=sys.stderr)
+    label = f"{kind} grid, {count:.3g} templates, {len(observation)} SFTs"
+    return label, ours, *peer_grid(observation, grid)
+
+
+def large_grid():
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        ours, count, peak = pool.apply(measure.large_search, (5, 0.007))
+    window, grid = measure.coherent_grid(5, 0.007)
+    print(f"(mean 2F = 5: `plan` predicts {search_seconds(window, grid):.3g} s)", file=sys.stderr)
+    label = f"Mean 2F = 5, {count:.3g} templates, {len(window)} SFTs, {peak / 1e6:.0f} MB"
+    return label, ours, *peer_grid(window, grid), peak < 1e9
+
+
+def against_the_peer(quick):
+    work = [
+        (60, 150, one_trial),
+        (200, 500, lambda: small_grid("Coherent", *measure.coherent_grid(6.1, 0.0055))),
+        (2000, 10000, None if quick else large_grid),
+        (100, 300, lambda: small_grid("StackSlide", *measure.stackslide_grid())),
+    ]
+    print("| Work | Ours | LALPulsar | Ratio | Target | Aim |\n|---|---|---|---|---|---|")
+    met = True
+    for must, aim, function in work:
+        if function:
+            label, ours, theirs, how, *limits = function()
+            ratio, times = theirs / ours, f"{ours:.3g} s | {theirs:.3g} s ({how})"
+            print(f"| {label} | {times} | {ratio:.0f} | {must} | {aim} |")
+            met &= ratio >= must and all(limits)
+    return met
+
+
+def growth():
+    def trials(segments):
+        setup = measure.paper(**{"observation.segments": segments})
+        return lambda: [run_trial(setup, 0, k).row for k in range(20)], segments
+
+    def searched(observation, grid):
+        return partial(measure.search, observation, grid), grid.count * len(observation)
+
+    pairs = {
+        "Trials, 205 to 2050 segments": [trials(205), trials(2050)],
+        "StackSlide grid, 205 to 2050 segments": [
+            searched(*measure.stackslide_grid(n)) for n in (205, 2050)
+        ],
+        "Coherent grid, ten times the templates": [
+            searched(*measure.refined_grid(m)) for m in (0.04, 0.013)
+        ],
+    }
+    print("\n| Growth | Work | Time | Memory |\n|---|---|---|---|")
+    for label, ((small, little), (large, much)) in pairs.items():
+        small(), large()
+        time = seconds(large, 3) / seconds(small, 3)
+        memory = measure.peak_bytes(large) / measure.peak_bytes(small)
+        print(f"| {label} | x{much / little:.1f} | x{time:.1f} | x{memory:.1f} |")
+
+
+def limits():
+    observation = measure.paper().stages.search
+    first, rng = np.full(len(observation), 333000), np.random.Generator(np.random.SFC64(1))
+    out = read_planes(measure.NOISE, observation, first, 16)
+    draws = {
+        "our noise": lambda: measure.NOISE.add_to(out, observation, first),
+        "NumPy's float32 normals (SFC64)": lambda: rng.standard_normal(dtype="f4", out=out),
+        "NumPy's raw bits (SFC64)": lambda: rng.bit_generator.random_raw(out.size // 2),
+    }
+    print(f"\nFloat32 matrix product: {2e-9 / multiply_add_seconds():.0f} GFLOP/s")
+    for label, function in draws.items():
+        print(f"One complex bin of {label}: {seconds(function, 31) / out.size * 2e9:.2f} ns")
+
+
+def vectorisation():
+    """Compile the hot kernels afresh, since cached code cannot be inspected."""
+    kernels = [noise._add_noise, injection._add_signal, demodulation._dirichlet]
+    met = True
+    for kernel in [*kernels, row_kernel.two_f_rows]:
+        fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
+        fresh.compile(kernel.signatures[0])
+        code = fresh.inspect_llvm(fresh.signatures[0])
+        lanes = max(map(int, re.findall(r"fmul [a-z ]*<(\d+) x float>", code)), default=1)
+        print(f"{kernel.__name__}: float32 vectors of {lanes}")
+        met &= lanes > 1
+    return met
+
+
+def start_up():
+    script = (
+        "import time, mcfollowup; t = time.perf_counter(); "
+        f"mcfollowup.plan({str(measure.PAPER)!r}, two_f=5); print(time.perf_counter() - t)"
+    )
+    taken = float(subprocess.check_output([sys.executable, "-c", script]))
+    print(f"The first plan after `import mcfollowup`, with its own imports: {taken:.2f} s")
+    return taken < 1
+
+
+if __name__ == "__main__":
+    met = against_the_peer("--quick" in sys.argv)
+    growth()
+    limits()
+    sys.exit(0 if all([met, vectorisation(), start_up()]) else 1)

@@ -1,0 +1,116 @@
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from mcfollowup.campaign import trial as trial_module
+from mcfollowup.campaign.simulation import Campaign
+from tests.support.builders import ALPHA, DAY, START, assert_reaches, paper_job, trials
+
+NUMERICAL = {"followup__metric": "numerical"}
+
+
+def test_the_papers_campaign_agrees_with_an_independent_implementation():
+    rows = trials(paper_job(), 1000)
+    assert_reaches(rows)
+    ours = [
+        (rows.loudest_signal > rows[other]).sum() for other in ("two_f_threshold", "loudest_noise")
+    ]
+    for count, theirs in zip(ours, (1838, 1998), strict=True):  # of 2000
+        assert stats.fisher_exact([[count, 1000 - count], [theirs, 2000 - theirs]]).pvalue > ALPHA
+    assert rows.duration.median() == pytest.approx(5 * DAY, rel=0.15)
+    assert stats.kstest(rows.mean_two_f_expected, "uniform", (12, 1)).pvalue > ALPHA
+    assert rows.mean_two_f.mean() == pytest.approx(12.5, rel=0.02)
+    assert not rows[["candidate_f2dot", "best_f2dot"]].any(axis=None)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"followup__method": 2},
+        {"followup__lattice": "anstar", "followup__random_offset": True},
+        {"followup__region": "ellipsoid", "followup__window": "start"},
+        {"followup__directed": True, "population__sky": {"alpha": 6.1, "delta": 1.0}},
+        {"followup__spindowns": 2, "population__min_spindown_age": "300 yr"},
+        {"followup__spindowns": 3, "followup__metric": "analytic"},
+        {"followup__detectors": ["L1", "V1", "K1"]},
+        {
+            "followup__start": START + 220 * DAY,
+            "followup__span": "30 d",
+            "followup__mismatch": 0.05,
+        },
+        {"followup__refine": True, "observation__segments": 40},
+        {"observation__duty_cycle": 0.5, "followup__window": "best", "observation__ref_time": 9e8},
+    ],
+    ids=lambda settings: next(iter(settings)),
+)
+def test_each_kind_of_campaign_reaches_its_plan(settings):
+    rows = trials(paper_job(**NUMERICAL | settings), 300)
+    assert (rows.status == "ok").all()
+    assert_reaches(rows)
+
+
+@pytest.mark.parametrize("run", ["o3a", "o1"])
+def test_a_real_observing_run_reaches_its_plan(public_data, run):
+    from benchmarks.observing_runs import job_for
+
+    assert_reaches(trials(job_for(public_data, run, {}), 400))
+
+
+def test_the_search_sees_only_the_candidate(monkeypatch):
+    """Move the candidate far from the source, and the signal must be lost."""
+    setup = Campaign.from_job(paper_job()).setup(0)
+    fisher = type(setup.strategy).fisher
+    calls = []
+
+    def far(strategy, *arguments):
+        calls.append(None)
+        return fisher(strategy, *arguments).scaled(30 if len(calls) % 2 else 1)
+
+    monkeypatch.setattr(type(setup.strategy), "fisher", far)
+    rows = [trial_module.run_trial(setup, 0, k).row for k in range(40)]
+    assert np.mean([row["loudest_signal"] > row["two_f_threshold"] for row in rows]) < 0.2
+
+
+def test_both_searches_share_one_noise():
+    rows = trials(
+        paper_job(population__h0=0, observation__segments=2, followup__snr2_required=0.1), 40
+    )
+    searched = rows[rows.status == "ok"]
+    assert len(searched) > 5
+    assert (searched.loudest_signal == searched.loudest_noise).all()
+
+
+def test_trials_that_cannot_be_followed_up_say_why():
+    rows = trials(paper_job(population__mean_two_f=4.05, observation__segments=20), 30)
+    assert set(rows.status) == {"too_weak", "not_enough_data"}
+    assert ((rows.status == "too_weak") == (rows.mean_two_f <= 4)).all()
+    assert "loudest_signal" not in rows
+    for key, limit in (("max_cost", 1e-3), ("max_templates", 10)):
+        row = trials(paper_job(**{f"followup__{key}": limit}), 1).iloc[0]
+        assert (row.status, key in row.message) == ("over_budget", True)
+
+
+def test_a_worker_needs_none_of_the_jobs_files(tmp_path):
+    (tmp_path / "on.txt").write_text(
+        f"{START} {START + 9 * DAY}\n{START + 10 * DAY} {START + 20 * DAY}"
+    )
+    (tmp_path / "floor.txt").write_text(f"{START} 1e-23\n{START + 5 * DAY} 2e-23")
+    (tmp_path / "sources.csv").write_text(
+        f"alpha,delta,frequency,f1dot,ref_time,h0,cosi\n1,0.5,100,-1e-10,{START},1e-24,0.2"
+    )
+    job = paper_job(
+        observation__science_segments=str(tmp_path / "on.txt"),
+        observation__sqrt_sx_series=str(tmp_path / "floor.txt"),
+        population={"sources": str(tmp_path / "sources.csv")},
+    )
+    campaign = Campaign.from_job(job)
+    sent, row = pickle.dumps(campaign), campaign.run(0, 3)
+    for path in tmp_path.iterdir():
+        path.unlink()
+    assert pickle.loads(sent).run(0, 3) == row
+    assert (row["h0"], row["cosi"], row["ref_time"]) == (1e-24, 0.2, START + 450000 * 2)
+    assert row["frequency"] == pytest.approx(100 - 1e-10 * 900000, abs=1e-12)
+    floors = campaign.header().arrays["observations/0/search/H1/sqrt_sx"]
+    assert floors.tolist() == [1e-23] * 240 + [2e-23] * 672

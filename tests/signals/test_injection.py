@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from mcfollowup.observation.geometry import locate
+from mcfollowup.search.targeted import targeted
+from mcfollowup.signals.injection import Signal
+from mcfollowup.signals.population import Population
+from mcfollowup.signals.sfts import read_bins
+from mcfollowup.signals.track import Track, expected_mean_two_f, sft_loss, snr2_per_sft
+from tests.support.builders import ALPHA, doppler, observation, source
+
+
+@settings(max_examples=15)
+@given(st.floats(20, 2000), st.floats(-1.5, 1.5), st.integers(-30, 10), st.integers(1, 60))
+def test_bins_are_the_fourier_transform_of_the_exact_strain(frequency, delta, lowest, count):
+    data = observation(0.1)
+    wave = source(data, doppler(data, frequency=frequency, delta=delta, f1dot=-2e-8), 1e4)
+    first = (Track(data.geometry, wave.doppler).frequency * 1800).astype(int) + lowest
+    ours = read_bins(Signal(wave), data, first, count)
+
+    share = (np.arange(4096) + 0.5) / 4096
+    for i in (0, len(data) - 1):
+        time = data.starts[i] + 1800 * share
+        path = Track(locate(time, np.full(len(time), data.detector[i])), wave.doppler)
+        strain = wave.amplitudes @ path.antenna * np.exp(2j * np.pi * (path.cycles % 1))
+        bins = np.exp(-2j * np.pi * np.outer(first[i] + np.arange(count), share)) @ strain / 4096
+        scale = np.sqrt(1800 / 2) / 1e-23
+        assert ours[i] == pytest.approx(bins * scale, abs=5e-3 * wave.h0 * scale)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "f1dot", "sft"),
+    [(185, 0, 1800), (2000, 0, 1800), (100, -2e-7, 1800), (50, 0, 7200)],
+)
+def test_the_search_loses_what_is_stated(frequency, f1dot, sft):
+    data = observation(20, sft=sft)
+    wave = source(data, doppler(data, frequency=frequency, f1dot=f1dot), 1e4)
+    kept = targeted(Signal(wave), data, wave.doppler).total / snr2_per_sft(data, wave).sum()
+    # The kernel's 16 bins leave out 1 / (8 pi^2) of the power.
+    assert 1 - kept - 1 / (8 * np.pi**2) == pytest.approx(sft_loss(data, wave.doppler), rel=0.5)
+
+
+@pytest.mark.parametrize(
+    ("sky", "height"), [("isotropic", np.sin), ("uniform-angles", lambda delta: delta / np.pi * 2)]
+)
+def test_draws_follow_their_laws(sky, height):
+    population = Population(ref_time=1e9, frequency=(100, 200), min_spindown_age=1e10, sky=sky)
+    rng = np.random.default_rng(1)
+    sources = [population.draw(rng, trial) for trial in range(2000)]
+    uniform = [
+        (
+            s.doppler.alpha / (2 * np.pi),
+            (height(s.doppler.delta) + 1) / 2,
+            s.doppler.frequency / 100 - 1,
+            -s.doppler.f1dot * 1e10 / s.doppler.frequency,
+            (s.cosi + 1) / 2,
+            s.psi / (2 * np.pi),
+            s.phi0 / (2 * np.pi),
+        )
+        for s in sources
+    ]
+    assert stats.kstest(uniform, "uniform").pvalue.min() > ALPHA / 7
+
+
+def test_each_strength_sets_the_amplitude():
+    data, rng = observation(6, segments=3, floors=[1e-23, 2e-23]), np.random.default_rng(1)
+
+    def scaled(strength, level):
+        population = Population(ref_time=data.middle, strength=strength, level=(level, level))
+        return population.scale(population.draw(rng, 0), data, rng)
+
+    wave = scaled("mean_two_f", 9)
+    assert expected_mean_two_f(data, wave) == pytest.approx(9)
+    assert snr2_per_sft(data, wave).sum() == pytest.approx(3 * 5)
+    assert scaled("h0", 3e-25).h0 == 3e-25
+    assert scaled("depth", 50).h0 == pytest.approx(np.sqrt(1.6) * 1e-23 / 50, rel=1e-12, abs=0)
