@@ -56,7 +56,7 @@ def run(
     output
         The results file; by default `<name>.h5` in the current folder.
     client
-        A Dask client, which is left running. Without one, `workers` processes start on this machine.
+        A Dask client, which is left running. Without one, `workers` local processes start.
     """
     from mcfollowup.campaign.simulation import Campaign
 

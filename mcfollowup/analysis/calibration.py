@@ -38,7 +38,7 @@ def noise_threshold(loudest_noise: Array, p_fa: float) -> tuple[float, bool]:
 
 
 def improve(table: Mapping[str, Array], p_det: float, p_fa: float, snr2: float | None) -> Estimate:
-    """Estimate what gives `p_fa` and `p_det`, from trials planned for `snr2` (or by Method 1).
+    """What gives `p_fa` and `p_det`, judged by trials planned for `snr2` (or by Method 1).
 
     Trials that could not be searched count as missed. The non-central chi-square law only sizes
     the step from this round's SNR^2, so its errors vanish as the rounds converge.
@@ -46,8 +46,8 @@ def improve(table: Mapping[str, Array], p_det: float, p_fa: float, snr2: float |
     searched = table["status"] == Status.OK.value
     if searched.mean() <= p_det:
         raise InputError(
-            f"only {searched.mean():.1%} of the trials can be followed up, so no coherent time gives "
-            f"p_det = {p_det:g}; choose stronger signals, more data or a lower followup.p_det"
+            f"only {searched.mean():.1%} of the trials can be followed up, so no coherent time "
+            f"gives {p_det:g}; choose stronger signals, more data or a lower followup.p_det"
         )
     threshold, tail_fit = noise_threshold(table["loudest_noise"][searched], p_fa)
     threshold = min(threshold, method1_threshold(table["templates"][searched].max(), p_fa))

@@ -79,7 +79,7 @@ class Archive:
         return max(low - margin, self.files.first_bin), min(stop + margin, self.files.stop_bin)
 
     def _load(self, low: int, stop: int) -> None:
-        """Load enough that the running median of these bins is the same however they were loaded."""
+        """Load these bins, with the neighbours that their running median needs."""
         low, stop = self._clip(low, stop, _MEDIAN_WINDOW if self.estimate else 0)
         if self._band[0] <= low and stop <= self._band[1]:
             return

@@ -31,6 +31,7 @@ from mcfollowup.formats.times import SEGMENT_LAYOUTS, TIMESTAMP_LAYOUTS
 from mcfollowup.observation.detectors import NAMES
 
 MAX_TRIALS = 10**9
+LAST_EPOCH = 3.5e9  # GPS, in 2090; ERFA's ephemeris ends in 2100
 STRENGTHS = ("mean_two_f", "h0", "depth")
 TIME_KEYS = ("science_segments", "timestamps", "duty_cycle")
 NOISE_KEYS = ("asd", "psd", "sqrt_sx_series", "sqrt_sx")
@@ -94,7 +95,7 @@ Share = Annotated[Number, Field(gt=0, le=1)]
 Probability = Annotated[Number, Field(ge=1e-30, le=1 - 1e-12)]
 Positive = Annotated[Number, Field(gt=0)]
 Duration = Annotated[Seconds, Field(gt=0)]
-Epoch = Annotated[Number, Field(ge=0, le=3.5e9)]  # GPS; ERFA's ephemeris ends in 2100
+Epoch = Annotated[Number, Field(ge=0, le=LAST_EPOCH)]
 Frequency = Annotated[Hertz, Field(ge=1, le=1e4)]
 Order = Annotated[Whole, Field(ge=0, le=3)]
 MeanTwoF = Annotated[Number, Field(ge=4, le=1e12)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.campaign.inputs import Inputs
-from mcfollowup.campaign.job import NOISE_KEYS, TIME_KEYS, Job
+from mcfollowup.campaign.job import LAST_EPOCH, NOISE_KEYS, TIME_KEYS, Job
 from mcfollowup.errors import InputError
 from mcfollowup.formats.limits import MAX_SFTS
 from mcfollowup.observation import times
@@ -56,6 +56,8 @@ def build_stages(job: Job, inputs: Inputs) -> Stages:
     elsewhere = followup.start is not None or followup.span is not None
     covered = np.vstack([segments, zoom_span]) if elsewhere else segments
     _check_size(job, np.ptp(covered), duration)
+    if covered.max() > LAST_EPOCH:
+        raise job.error("observation", "it ends after 2090, beyond the ephemeris; shorten it")
     starts = {d: _modelled_starts(job, d, covered) if t is None else t for d, t in listed.items()}
     _check_size(job, sum(map(len, starts.values())), 1)
     noise = {d: _noise(job, inputs, d, starts[d] + duration / 2) for d in names}
@@ -143,8 +145,8 @@ def _segments(job: Job, inputs: Inputs, listed: list[Array | None], duration: fl
         if (overlaps := np.flatnonzero(segments[1:, 0] < segments[:-1, 1])).size:
             raise job.error(
                 "observation.segment_list",
-                f"two segments overlap at GPS {segments[overlaps[0] + 1, 0]:.0f}, which would count "
-                "data twice; trim one",
+                f"two segments overlap at GPS {segments[overlaps[0] + 1, 0]:.0f}, which would "
+                "count data twice; trim one",
             )
         return segments
 

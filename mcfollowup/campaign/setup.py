@@ -46,7 +46,7 @@ class Setup:
 
     @cached_property
     def identity(self) -> dict[str, str]:
-        """What a calibration holds for. The SFT times count, not the keys or files that gave them."""
+        """What a calibration holds for. The SFT times count, not the keys that gave them."""
         job = self.job
         identity = {
             key: value
@@ -76,8 +76,8 @@ class Setup:
             if theirs != ours:
                 raise self.job.error(
                     "followup.calibration",
-                    f"{path} was made for another set-up: its {key} is {theirs}, and this job's is "
-                    f"{ours}; run `mcfollowup calibrate` on this job",
+                    f"{path} was made for another set-up: its {key} is {theirs}, and this job's "
+                    f"is {ours}; run `mcfollowup calibrate` on this job",
                 )
         return found
 
@@ -94,8 +94,8 @@ class Setup:
             low, high = self.calibration[key] if self.calibration else (-math.inf, math.inf)
             if not low <= value <= high:
                 return replace(self.strategy, two_f_threshold=None, snr2_required=None), (
-                    f"the calibration holds for {key} from {low:.4g} to {high:.4g}, not {value:.4g}; "
-                    "plain Method 1 is used"
+                    f"the calibration holds for {key} from {low:.4g} to {high:.4g}, not "
+                    f"{value:.4g}; plain Method 1 is used"
                 )
         return self.strategy, ""
 
@@ -143,8 +143,8 @@ class Setup:
             ends = observation.start, observation.start + observation.span
             if not all(1 <= doppler.at(time).frequency <= 1.1e4 for time in ends):
                 raise OutOfReach(
-                    f"{doppler.frequency:g} Hz with {doppler.f1dot:g} Hz/s leaves the range of 1 Hz "
-                    "to 10 kHz during the observation; check the spin-down and the reference time"
+                    f"{doppler.frequency:g} Hz with {doppler.f1dot:g} Hz/s leaves the range of "
+                    "1 Hz to 10 kHz in the observation; check the spin-down and the reference time"
                 )
             observation.sqrt_sx(doppler.frequency)
             if problem := sft_length_problem(observation, doppler):

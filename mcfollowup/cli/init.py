@@ -9,7 +9,9 @@ from mcfollowup.errors import InputError
 
 
 def init(
-    name: Annotated[str, typer.Argument(help="paper, weak, gaps, depth or candidates.")] = "paper",
+    name: Annotated[
+        str, typer.Argument(help="paper, weak, strengths, gaps, depth or candidates.")
+    ] = "paper",
 ) -> None:
     """Copy a shipped job and cluster.yaml into this folder. Existing files are kept."""
     package = Path(__file__).resolve().parents[1]

@@ -85,7 +85,8 @@ def _search(job: Job, folder: Path, execute: Execute, say: Callable[[str], None]
         )
         estimate = improve(table, keys.p_det, keys.p_fa, snr2)
 
-    assert estimate is not None and snr2 is not None
+    assert estimate is not None
+    assert snr2 is not None
     first, last = tables[0], tables[-1]
     return asdict(estimate) | {
         "search_trials": sum(sizes),

@@ -25,8 +25,8 @@ def sft_length_problem(observation: Observation, doppler: Doppler) -> str:
     while sft_loss(observation, doppler, shorter) > MAX_SFT_LOSS:
         shorter *= 0.95
     return (
-        f"at {doppler.frequency:.6g} Hz and {doppler.f1dot:.3g} Hz/s a signal changes so much within "
-        f"a {observation.sft_duration:g} s SFT that demodulation loses more than "
+        f"at {doppler.frequency:.6g} Hz and {doppler.f1dot:.3g} Hz/s a signal changes so much "
+        f"within a {observation.sft_duration:g} s SFT that demodulation loses more than "
         f"{MAX_SFT_LOSS:.0%} of its SNR^2; use SFTs of at most {int(shorter)} s"
     )
 
@@ -103,8 +103,9 @@ def next_spindown_problem(planner: Planner, plan: Plan, age: float | None) -> st
     lost = offset @ metric @ offset - along @ along + beyond @ beyond
     if lost <= strategy.mismatch:
         return ""
+    years = 1 / rate / DAY / 365.25
     return (
-        f"{SPINS[order]} is not searched, but at a spin-down age of {1 / rate / DAY / 365.25:.3g} yr "
+        f"{SPINS[order]} is not searched, but at a spin-down age of {years:.0f} yr "
         f"it can reach {size:.2g}, which adds a mismatch of {lost:.2g} at "
         f"T = {plan.window.span / DAY:.3g} d; set followup.spindowns: {order}"
     )

@@ -1,4 +1,4 @@
-"""The F-statistic, plainly and in float64: the definition that the fast paths are tested against."""
+"""The F-statistic, plainly and in float64: the definition that the fast paths must match."""
 
 import numpy as np
 

@@ -32,7 +32,7 @@ class StackSlide:
 
     @property
     def mean_two_f(self) -> float:
-        """4 plus the mean SNR^2 that is measured (eq:9): the plain mean if no segment is singular."""
+        """4 plus the mean measured SNR^2 (eq:9): the plain mean if no segment is singular."""
         return 4 + self.snr2 / len(self.two_f)
 
     def columns(self) -> dict[str, float]:

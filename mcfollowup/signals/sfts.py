@@ -16,7 +16,7 @@ class SFTs(Protocol):
     """A supply of SFT bins, divided by sqrt(Sx T_SFT / 2) so that noise has unit mean power."""
 
     def add_to(self, out: Array, observation: Observation, first_bin: Array) -> None:
-        """Add bin `first_bin[i] + j` of SFT i to `out[:, j, i]`: float32 real and imaginary parts."""
+        """Add bin `first_bin[i] + j` of SFT i to `out[:, j, i]`, as real and imaginary parts."""
 
 
 def read_planes(data: SFTs, observation: Observation, first_bin: Array, count: int) -> Array:

@@ -63,7 +63,7 @@ class Track:
     def _taylor(self, derivatives: list[float]) -> Any:
         """The sum of derivatives[k] tau^k / k!; a number if only the first is not zero."""
         order = max((k for k, value in enumerate(derivatives) if value), default=0)
-        total = derivatives[order] / math.factorial(order)
+        total: Any = derivatives[order] / math.factorial(order)
         for k in reversed(range(order)):
             total *= self.tau
             total += derivatives[k] / math.factorial(k)

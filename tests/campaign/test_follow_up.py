@@ -11,8 +11,9 @@ import pytest
 import mcfollowup
 from mcfollowup.campaign.follow_up import FollowUp
 from mcfollowup.campaign.replay import differences, export_sfts, rerun
-from mcfollowup.signals.source import Doppler
-from mcfollowup.space.metric import phase_mismatch
+from mcfollowup.search.targeted import targeted
+from mcfollowup.signals.injection import Signal
+from mcfollowup.signals.source import Doppler, Source
 from tests.support.builders import DAY, ROOT, START, assert_reaches, observation
 from tests.support.programs import lal_program, shell
 
@@ -148,12 +149,14 @@ def verdicts(lal, sfts, toplist, **settings):
 
 
 def is_near(row, source):
-    """Whether the best template keeps in phase with the source over the coherent window."""
+    """Whether the best template would recover most of the source in the coherent window."""
     truth = Doppler.from_spins(
         source["Alpha"], source["Delta"], [source["Freq"], source["f1dot"], 0, 0], REF_TIME
     )
     window = observation(DAYS).window(row["start"], row["duration"])
-    return phase_mismatch(window, Doppler.from_record(row), truth) < 0.5
+    signal = Signal(Source(doppler=truth, h0=1e-24, cosi=source["cosi"], psi=source["psi"], phi0=0))
+    found, peak = (targeted(signal, window, p).total for p in (Doppler.from_record(row), truth))
+    return found > 0.7 * peak
 
 
 @pytest.mark.parametrize("name", ["pulsar3", "pulsar5"])

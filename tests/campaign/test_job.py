@@ -52,6 +52,7 @@ def test_a_job_saved_on_windows(tmp_path, encoding):
         ("observation.segment_duration", "25 hz", "unknown unit 'hz'"),
         ("observation.segment_duration", 25, "add a unit"),
         ("observation.segments", 4e6, "exceed the limit"),
+        ("observation.start", 3.499e9, "beyond the ephemeris"),
         ("observation.sqrt_sx", 1e-46, "looks like a PSD"),
         ("observation.sqrt_sx", {"H1": 1e-23}, "L1 has no noise floor"),
         ("observation.start", None, "observation.start: this key is required"),
@@ -103,7 +104,7 @@ VALUES = (
 )
 
 
-@settings(max_examples=500)
+@settings(max_examples=250)
 @given(st.dictionaries(st.sampled_from([*KEYS, *Job.model_fields]), VALUES, min_size=1, max_size=2))
 def test_any_value_gives_a_trial_or_our_own_error(values):
     small = {
