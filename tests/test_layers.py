@@ -4,7 +4,18 @@ import pytest
 
 from tests.support.builders import ROOT
 
-LAYERS = ["observation", "signals", "space", "search", "planning", "formats", "campaign", "analysis", "execution", "cli"]
+LAYERS = [
+    "observation",
+    "signals",
+    "space",
+    "search",
+    "planning",
+    "formats",
+    "campaign",
+    "analysis",
+    "execution",
+    "cli",
+]
 
 
 @pytest.mark.parametrize("layer", LAYERS)

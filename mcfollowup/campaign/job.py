@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
@@ -193,7 +193,7 @@ class PopulationKeys(Section):
 
 
 class FollowUpKeys(Section):
-    method: Annotated[Literal[1, 2], BeforeValidator(lambda v: str(v) if v is True else v)] = 1
+    method: Annotated[Whole, Field(ge=1, le=2)] = 1
     p_det: Probability = 0.9
     p_fa: Probability = 0.01
     mismatch: Annotated[Number, Field(ge=1e-6, le=1)] = 0.01

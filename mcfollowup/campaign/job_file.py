@@ -40,7 +40,12 @@ def load_job(path: str | PathLike[str], *, settings: Mapping[str, Any] | None = 
         raise InputError(
             f"{path}: a job is `key: value` lines; `mcfollowup init` writes an example"
         )
-    job = build_job({"name": path.stem} | data, settings or {}, str(path), path.absolute().parent)
+    job = build_job(
+        {"name": path.stem} | _without_nulls(data),
+        settings or {},
+        str(path),
+        path.absolute().parent,
+    )
     sweep_points(job)
     return job
 

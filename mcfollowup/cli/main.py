@@ -1,5 +1,6 @@
 """The `mcfollowup` command. Each command imports what it needs when it runs."""
 
+import io
 import signal
 import sys
 from importlib import import_module
@@ -50,6 +51,8 @@ def _root(
 
 def main() -> None:
     """Run a command; exit with 2 for bad input, 1 for a failed run and 130 for an interrupt."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a job's name may not fit the encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(repeat_two_f(sys.argv[1:]), prog_name="mcfollowup")
