@@ -29,6 +29,8 @@ def two_f_rows(
     facing: Array,
     spreading: Array,
     cell_edges: Array,
+    cells: int,
+    frequencies: int,
     fourier: Array,
     refine: Array,
     total: Array,
@@ -48,20 +50,20 @@ def two_f_rows(
         (7 LANES,) float64: each row's direction (3), and the phase polynomial's coefficients (4).
     facing
         (15 LANES,) float32: each row's direction (3) and polarisation coefficients (12).
-    spreading, cell_edges, fourier, refine
+    spreading, cell_edges, cells, frequencies, fourier, refine
         From the `Transform`.
     """
     order = spreading.shape[1]
     size = samples.shape[1] * 2 * L  # data set, then a or b, then lane
-    cells = fourier.shape[1] // (2 * order)
     work, sums, white = np.empty(_WORK, f32), np.empty(3 * L), np.empty(4 * L, f32)
     filtered = np.empty((2 * _CHUNK, 2 * size), f32)
     partial = np.empty((order, 2 * size), f32)
     nodes = np.empty((cells, order * 2 * size), f32)
-    coarse = np.empty((len(fourier), size), f32)
+    coarse = np.empty((frequencies, 2 * size), f32)
+    folded = np.empty((2, fourier.shape[2], 2 * size), f32)
+    halves = np.empty((2, fourier.shape[1], 2 * size), f32)
     fine = np.empty((len(refine), 2 * size), f32)
-    by_column, flat = coarse.reshape(-1, 2 * size), partial.reshape(-1)
-    filtered_flat = filtered.reshape(-1)
+    flat, filtered_flat = partial.reshape(-1), filtered.reshape(-1)
     work[: len(facing)] = facing
     _clear(total.reshape(-1))
 
@@ -78,16 +80,16 @@ def two_f_rows(
                 for j in range(len(target)):
                     target[j] += flat[j]
 
-        np.dot(fourier, nodes.reshape(-1, size), coarse)
+        _fourier(nodes.reshape(-1, 2 * size), fourier, folded, halves, coarse)
         for k in range(L):
             p, q, r, s = whitening(sums[k], sums[L + k], sums[2 * L + k])
             white[k], white[L + k], white[2 * L + k], white[3 * L + k] = p, q, r, s
         if len(refine) == 0:
-            _add_two_f(by_column, white, total, 0)
+            _add_two_f(coarse, white, total, 0)
         else:
             step = refine.shape[1]
-            for block in range(len(by_column) // step):
-                np.dot(refine, by_column[block * step : (block + 1) * step], fine)
+            for block in range(len(coarse) // step):
+                np.dot(refine, coarse[block * step : (block + 1) * step], fine)
                 _add_two_f(fine, white, total, block * len(refine))
 
 
@@ -183,6 +185,24 @@ def _antenna(pointing: Array, i: int, work: Array) -> None:
         work[_SUMS + k] += a * a
         work[_SUMS + L + k] += b * b
         work[_SUMS + 2 * L + k] += a * b
+
+
+@kernel
+def _fourier(nodes: Array, fourier: Array, folded: Array, halves: Array, out: Array) -> None:
+    """The even part of the nodes goes through the cosines, and the odd part through the sines."""
+    size = index(nodes.shape[1] // 2)
+    for j in range(folded.shape[1]):
+        mirror = index(len(nodes) - 1 - j)
+        for k in range(2 * size):
+            folded[0, j, k] = nodes[j, k] + nodes[mirror, k]
+            folded[1, j, k] = nodes[j, k] - nodes[mirror, k]
+    for part in range(2):
+        np.dot(fourier[part], folded[part], halves[part])
+    for j in range(halves.shape[1]):
+        for row, sign in ((j, f32(1)), (len(out) - 1 - j, f32(-1))):
+            for k in range(size):
+                out[index(row), k] = halves[0, j, k] + sign * halves[1, j, size + k]
+                out[index(row), size + k] = halves[0, j, size + k] - sign * halves[1, j, k]
 
 
 @kernel

@@ -18,9 +18,9 @@ from mcfollowup.signals.track import Track
 from mcfollowup.space.grid import Rows
 
 _MAX_OFFSET = 0.025  # bins from a template to its tile's frequency; errs by 5e-4 of the noise
-_COLUMN_SHARE = 0.5  # of that, what the length of a row may take
-_MAX_COLUMNS = 2048
-_MAX_RESOLVED = 128  # independent frequencies in a row, which bounds the size of the transform
+_MANY_ROWS = 4096  # enough to fill the narrower tiles that longer rows leave
+_MAX_COLUMNS = 4096
+_MAX_RESOLVED = 192  # independent frequencies in a row, which bounds the size of the transform
 _PROBES = np.append(np.arange(47) * 0.6180339887498949 % 1, 1)  # where frequencies are compared
 
 
@@ -41,7 +41,8 @@ def blocks(datasets: Sequence[SFTs], observation: Observation, rows: Rows) -> It
     lowest = int(rows.first.min())
     length = int(rows.stop.max()) - lowest
     longest = float(np.diff(observation.segments).max())
-    band = min(2 * _COLUMN_SHARE * _MAX_OFFSET / observation.sft_duration, _MAX_RESOLVED / longest)
+    share = 0.8 if len(rows) >= _MANY_ROWS else 0.5  # of the offset, what a row's length may take
+    band = min(2 * share * _MAX_OFFSET / observation.sft_duration, _MAX_RESOLVED / longest)
     widest = min(_MAX_COLUMNS, int(band / rows.step) + 1) if rows.step else 1
     transform = factorise(observation, rows.step, math.ceil(length / math.ceil(length / widest)))
     width = transform.width
@@ -129,7 +130,13 @@ def _evaluate(
     pointing = np.vstack([geometry.sun, geometry.tensor * weights])
     per_sft = np.ascontiguousarray(timing.T), np.ascontiguousarray(pointing.T, "f4"), samples
     spreading = transform.spreading(path.tau, duration)
-    factors = spreading, transform.cell_edges, transform.fourier, transform.refine
+    factors: tuple[Array | int, ...] = (
+        spreading,
+        transform.cell_edges,
+        transform.cells,
+        transform.frequencies,
+    )
+    factors += transform.fourier, transform.refine
 
     frame = sky_frame(rows.alpha, rows.delta)
     phasing = np.vstack([frame[0], rows.spins / [[1], [2], [6], [24]]])

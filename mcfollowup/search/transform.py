@@ -39,8 +39,11 @@ class Transform:
     centres, half_cell, order
         (n,) the centre of each SFT's cell from its segment's first SFT; the half-length and the
         number of the nodes there.
+    cells, frequencies
+        The cells of a segment, and the frequencies that step 2 gives.
     fourier
-        Step 2, as a real matrix on interleaved real and imaginary parts.
+        Step 2. Nodes and frequencies both lie symmetrically, so it holds the cosines and the sines
+        between their first halves only.
     refine
         Step 3, (columns a block, nodes a block); empty where step 2 gives the columns themselves.
     """
@@ -51,6 +54,8 @@ class Transform:
     centres: Array
     half_cell: float
     order: int
+    cells: int
+    frequencies: int
     fourier: Array
     refine: Array
 
@@ -78,7 +83,7 @@ def factorise(observation: Observation, step: float, width: int) -> Transform:
         return math.ceil(span / 2 / room) if room > 0 else math.inf
 
     samples = 2 * len(time) / len(sizes)
-    order = min(_ORDERS, key=lambda p: p * (samples + 2 * cells_for(p) * len(frequencies)))
+    order = min(_ORDERS, key=lambda p: p * (samples + cells_for(p) * len(frequencies) / 2))
     cells = int(cells_for(order))
     length = span / cells
     half_cell = length / 2 + margin
@@ -86,11 +91,10 @@ def factorise(observation: Observation, step: float, width: int) -> Transform:
     label = np.repeat(np.arange(len(sizes)) * cells, sizes) + cell
 
     nodes = ((np.arange(cells)[:, None] + 0.5) * length + half_cell * _nodes(order)).ravel()
-    angle = (2 * np.pi * np.outer(frequencies, nodes - span / 2)).astype(np.float32)
-    fourier = np.empty((len(frequencies), 2, len(nodes), 2), np.float32)
-    fourier[:, 0, :, 0] = fourier[:, 1, :, 1] = np.cos(angle)
-    fourier[:, 0, :, 1] = np.sin(angle)
-    fourier[:, 1, :, 0] = -fourier[:, 0, :, 1]
+    halves = frequencies[: (len(frequencies) + 1) // 2], nodes[: (len(nodes) + 1) // 2] - span / 2
+    angle = (2 * np.pi * np.outer(*halves)).astype(np.float32)
+    fourier = np.array([np.cos(angle), np.sin(angle)])
+    fourier[0, :, len(nodes) // 2 :] /= 2  # a middle node is its own mirror image
     return Transform(
         width=width,
         cell_edges=np.searchsorted(label, np.arange(len(sizes) * cells + 1)),
@@ -98,7 +102,9 @@ def factorise(observation: Observation, step: float, width: int) -> Transform:
         centres=(cell + 0.5) * length,
         half_cell=half_cell,
         order=order,
-        fourier=fourier.reshape(2 * len(frequencies), -1),
+        cells=cells,
+        frequencies=len(frequencies),
+        fourier=fourier,
         refine=refine,
     )
 
