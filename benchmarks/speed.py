@@ -136,7 +136,7 @@ def large_grid():
 def against_the_peer(quick):
     work = [
         (60, 150, one_trial),
-        (200, 500, lambda: small_grid("Coherent", *measure.coherent_grid(6.1, 0.0055))),
+        (200, 500, lambda: small_grid("Coherent", *measure.coherent_grid(6.05, 0.0055))),
         (2000, 10000, None if quick else large_grid),
         (100, 300, lambda: small_grid("StackSlide", *measure.stackslide_grid())),
     ]

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mcfollowup.analysis.plans import Plans
 from mcfollowup.campaign.job import Job
 from mcfollowup.campaign.job_file import load_job
 from mcfollowup.campaign.plans import ask
+from mcfollowup.errors import InputError
 
 if TYPE_CHECKING:
     from distributed import Client
 
     from mcfollowup.analysis.results import Results
     from mcfollowup.campaign.work import Work
-    from mcfollowup.execution.profiles import Profile
 
 Pathish = str | PathLike[str]
 
@@ -47,6 +47,8 @@ def run(
     output: Pathish | None = None,
     client: Client | None = None,
     workers: int | None = None,
+    cluster: Pathish | None = None,
+    profile: str | None = None,
     progress: bool = True,
 ) -> Results:
     """Run a campaign, or resume it, and return its results.
@@ -57,12 +59,14 @@ def run(
         The results file; by default `<name>.h5` in the current folder.
     client
         A Dask client, which is left running. Without one, `workers` local processes start.
+    cluster, profile
+        In place of a client, where to run: a file like `cluster.yaml`, and a profile in it.
     """
     from mcfollowup.campaign.simulation import Campaign
 
     job = _job(job)
     path = _output(output, job)
-    _execute(Campaign.from_job(job), path, client=client, workers=workers, progress=progress)
+    _executor(client, workers, cluster, profile, progress)(Campaign.from_job(job), path)
     return _load(path)
 
 
@@ -75,8 +79,9 @@ def follow_up(
     output: Pathish | None = None,
     client: Client | None = None,
     workers: int | None = None,
+    cluster: Pathish | None = None,
+    profile: str | None = None,
     progress: bool = True,
-    profile: Profile | None = None,
 ) -> Results:
     """Refine and zoom on real candidates, or resume, and return a verdict for each.
 
@@ -94,7 +99,7 @@ def follow_up(
     job, pattern = _job(job), None if sfts is None else str(sfts)
     work = FollowUp.from_files(job, sfts=pattern, candidates=Path(candidates), ref_time=ref_time)
     path = _output(output, job)
-    _execute(work, path, client=client, workers=workers, progress=progress, profile=profile)
+    _executor(client, workers, cluster, profile, progress)(work, path)
     return _load(path)
 
 
@@ -104,8 +109,9 @@ def calibrate(
     output: Pathish | None = None,
     client: Client | None = None,
     workers: int | None = None,
+    cluster: Pathish | None = None,
+    profile: str | None = None,
     progress: bool = True,
-    profile: Profile | None = None,
 ) -> Results:
     """Find the threshold and the coherent time that really give `p_fa` and `p_det`.
 
@@ -117,7 +123,7 @@ def calibrate(
 
     job = _job(job)
     path = _output(output, job, "-calibration")
-    execute = partial(_execute, client=client, workers=workers, progress=progress, profile=profile)
+    execute = _executor(client, workers, cluster, profile, progress)
     calibration.calibrate(job, path, execute, say if progress else lambda _: None)
     return _load(path)
 
@@ -132,10 +138,22 @@ def _output(output: Pathish | None, job: Job, suffix: str = "") -> Path:
     return default_output(job.name + suffix) if output is None else Path(output).expanduser()
 
 
-def _execute(work: Work, path: Path, **options: Any) -> None:
+def _executor(
+    client: Client | None,
+    workers: int | None,
+    cluster: Pathish | None,
+    profile: str | None,
+    progress: bool,
+) -> Callable[[Work, Path], None]:
     from mcfollowup.execution.driver import execute
+    from mcfollowup.execution.profiles import load_profile
 
-    execute(work, path, **options)
+    if client is None:
+        where = load_profile(None if cluster is None else Path(cluster), profile)
+        return partial(execute, profile=where, workers=workers, progress=progress)
+    if cluster is not None or profile is not None:
+        raise InputError("client: it already says where to run; leave out cluster and profile")
+    return partial(execute, client=client, workers=workers, progress=progress)
 
 
 def _load(path: Path) -> Results:

@@ -1,7 +1,7 @@
 """Real SFT files as the searches see them: one band at a time, in units of the noise."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,16 @@ _SEARCH_MARGIN = 32  # further bins that are loaded for the grids around it
 _MAX_SHARED_BINS = 1e8
 
 
+@dataclass(frozen=True, eq=False)
+class _Band:
+    """Each detector's bins from `low` up to `stop`, and their running median if it is wanted."""
+
+    low: int
+    stop: int
+    bins: dict[str, Array]
+    psd: dict[str, Array]
+
+
 @dataclass(eq=False)
 class Archive:
     """A set of SFT files. It keeps the band that it loaded last.
@@ -36,9 +46,7 @@ class Archive:
     files: SFTFiles
     estimate: bool
     shared: tuple[float, float] | None = None
-    _band: tuple[int, int] = (0, 0)
-    _bins: dict[str, Array] = field(default_factory=dict)
-    _psd: dict[str, Array] = field(default_factory=dict)
+    _kept: _Band | None = None
 
     def check(self, stages: Stages, doppler: Doppler) -> tuple[int, int]:
         """The bins that a wave's track needs, which the files must hold."""
@@ -60,17 +68,17 @@ class Archive:
         """The data around a wave, `extra` bins wider, and the stages with their floors there."""
         near = self._clip(*self.check(stages, doppler), _SEARCH_MARGIN)
         low, stop = self._clip(*near, extra)
-        self._load(low, stop)
-        columns = slice(low - self._band[0], stop - self._band[0])
+        band = self._load(low, stop)
+        columns = slice(low - band.low, stop - band.low)
         bins, floors = {}, {}
         for name in stages.detectors:
             if self.estimate:
-                psd = self._psd[name][:, columns]
+                psd = band.psd[name][:, columns]
                 floors[name] = np.sqrt(psd[:, near[0] - low : near[1] - low].mean(axis=1))
             else:
                 psd = self._given_floors(stages, name, doppler.frequency)[:, None] ** 2
             scale = np.sqrt(2 / (psd * self.files.duration))
-            bins[name] = (self._bins[name][:, columns] * scale).astype(np.complex64)
+            bins[name] = (band.bins[name][:, columns] * scale).astype(np.complex64)
         if self.estimate:
             stages = Stages(*(self._with_floors(o, floors) for o in (stages.search, stages.zoom)))
         return Recorded(starts=self.files.starts, bins=bins, first_bin=low), stages
@@ -78,11 +86,11 @@ class Archive:
     def _clip(self, low: int, stop: int, margin: int) -> tuple[int, int]:
         return max(low - margin, self.files.first_bin), min(stop + margin, self.files.stop_bin)
 
-    def _load(self, low: int, stop: int) -> None:
+    def _load(self, low: int, stop: int) -> _Band:
         """Load these bins, with the neighbours that their running median needs."""
         low, stop = self._clip(low, stop, _MEDIAN_WINDOW if self.estimate else 0)
-        if self._band[0] <= low and stop <= self._band[1]:
-            return
+        if (band := self._kept) and band.low <= low and stop <= band.stop:
+            return band
         if self.shared:
             first, last = (round(hertz * self.files.duration) for hertz in self.shared)
             first, last = self._clip(min(first, low), max(last, stop), stop - low)
@@ -101,7 +109,8 @@ class Archive:
                     f"SFTs of {name} are zero in this band, so their noise cannot be estimated; "
                     "leave them out, or give a noise floor in observation.sqrt_sx"
                 )
-        self._band, self._bins, self._psd = (low, stop), bins, psd
+        self._kept = band = _Band(low, stop, bins, psd)
+        return band
 
     def _rows(self, observation: Observation, name: str) -> tuple[Array, Array]:
         """Which of the observation's SFTs are this detector's, and their rows in the files."""

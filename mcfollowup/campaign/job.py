@@ -189,6 +189,8 @@ class PopulationKeys(Section):
         given = [key for key in STRENGTHS if getattr(self, key) is not None]
         if len(given) > 1:
             raise BadKey(given[1], f"{given[0]} already sets the strength; keep one of them")
+        if self.f1dot and self.spindowns == 0:
+            raise BadKey("f1dot", "spindowns is 0, so no spin-down is injected; keep one of them")
         return self
 
 

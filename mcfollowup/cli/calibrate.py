@@ -19,5 +19,5 @@ def calibrate(
     from mcfollowup import api
 
     job = options.job_from_options(job_file, settings, trials, seed)
-    where = options.profile_from_options(cluster, profile)
-    show_run(api.calibrate(job, output=output, workers=workers, profile=where), as_json)
+    results = api.calibrate(job, output=output, workers=workers, cluster=cluster, profile=profile)
+    show_run(results, as_json)

@@ -38,6 +38,7 @@ def follow_up(
         ref_time=ref_time,
         output=output,
         workers=workers,
-        profile=options.profile_from_options(cluster, profile),
+        cluster=cluster,
+        profile=profile,
     )
     show_run(results, as_json)
