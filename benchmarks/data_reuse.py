@@ -16,7 +16,7 @@ from mcfollowup.search.refinement import refine
 from mcfollowup.search.targeted import targeted
 from mcfollowup.signals.noise import GaussianNoise
 
-TRIALS, TEMPLATES = 200, 1000
+TRIALS, TEMPLATES = 1000, 1000
 ZOOM = {"metric": "numerical", "lattice": "anstar", "region": "ellipsoid", "mismatch": 0.05}
 SETUP = paper(**{"observation.segments": 40, "followup": ZOOM})
 

@@ -22,7 +22,7 @@ from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.sfts import Sum, read_bins
 from mcfollowup.signals.source import SPINS, Doppler
 
-_TOLERANCE = 1e-4  # another processor rounds float32 differently
+_TOLERANCE = 1e-3  # another processor or release may round and interpolate differently
 _DOPPLER = 1.2e-4  # LALPulsar asks for the band that any sky position could need
 _WINGS = 128  # bins on each side, for LALPulsar's kernel and running median
 _CHUNK = 1024  # SFTs synthesised at a time

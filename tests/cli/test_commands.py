@@ -78,7 +78,7 @@ def test_replay_notices_an_edited_row(folder, tmp_path):
     assert "gives its stored values" in shell("mcfollowup replay paper.h5 --trial 7", folder).stdout
     (tmp_path / "edited.h5").write_bytes((folder / "paper.h5").read_bytes())
     with h5py.File(tmp_path / "edited.h5", "r+") as file:
-        file["trials/loudest_noise"][7] *= 1.001
+        file["trials/loudest_noise"][7] *= 1.005
     assert (
         "loudest_noise" in shell("mcfollowup replay edited.h5 --trial 7", tmp_path, status=1).stderr
     )
