@@ -11,7 +11,8 @@ from mcfollowup.arrays import Array
 
 def two_f_at(tail: Array | float) -> Array:
     """The 2F that noise exceeds in one template with probability `tail`: eq:29, inverted."""
-    return -2 * (1 + special.lambertw(-np.minimum(tail, 1 - 1e-12) / np.e, -1, tol=1e-12).real)
+    # This is -2 (1 + W(-tail / e)), but SciPy's Lambert W fails to converge for tails near 1.
+    return 2 * special.gammainccinv(2, tail)
 
 
 def method1_threshold(templates: float, p_fa: float) -> float:

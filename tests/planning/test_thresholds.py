@@ -38,3 +38,10 @@ def test_each_method_meets_its_own_condition(decades, log_p_fa, p_det):
     )
     second = Strategy(method=2, p_det=p_det)
     assert second.probability(templates, second.demands(templates)[1]) == pytest.approx(p_det)
+
+
+@pytest.mark.parametrize("templates", range(1, 12))
+def test_the_loudest_of_a_few_noise_values(templates):
+    x = np.linspace(0, 100, 20001)
+    mean = np.trapezoid(1 - stats.chi2.cdf(x, 4) ** templates, x)
+    assert thresholds.loudest_noise(templates)[0] == pytest.approx(mean, abs=1e-4)
