@@ -11,7 +11,6 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
 
 from mcfollowup.errors import InputError
 from mcfollowup.formats.limits import MAX_SFTS
@@ -105,6 +104,8 @@ def running_median_psd(bins: np.ndarray, duration: float, window: int = 101) -> 
     As in LALPulsar, bins near an edge take the value of the nearest whole window. The window
     shrinks to the largest odd number that fits it and the band.
     """
+    from scipy import ndimage  # slow to import, and plans do without it
+
     half = (min(window, bins.shape[1]) - 1) // 2
     power = np.square(bins.real, dtype=float) + np.square(bins.imag, dtype=float)
     # SciPy's fast filter is one-dimensional. The windows that span two SFTs are cut out after it.
