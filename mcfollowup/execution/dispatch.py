@@ -87,7 +87,7 @@ class Dispatcher:
         self._client, self._name, self._header = client, name, header
         self._work = work
         self._schedule, self._size = schedule, size
-        self.flying: dict[Batch, tuple[Future, Any]] = {}
+        self.flying: dict[Batch, Future] = {}
         self.searches: dict[tuple[int, int], tuple[int, int]] = {}
         self.slots = 0
         self._trial_seconds: float | None = None
@@ -154,16 +154,21 @@ class Dispatcher:
                 self._landed.put((batch, await future))
             except BaseException as error:
                 self._landed.put((batch, error))
+            future.release()
 
         loop: Any = self._client.loop
-        self.flying[batch] = future, asyncio.run_coroutine_threadsafe(fetch(), loop.asyncio_loop)
+        loop.add_callback(fetch)
+        self.flying[batch] = future
 
     def drop(self, batches: list[Batch]) -> None:
-        """Stop waiting for these batches, and let Dask forget them."""
+        """Stop waiting for these batches, and let Dask forget them.
+
+        Rows that are on their way are left to arrive. A client fetches several results in one
+        request, so cancelling the fetch of one would cancel the others, and every later one too.
+        """
         for batch in batches:
-            future, waiter = self.flying.pop(batch)
-            waiter.cancel()
-            future.release()
+            if not (future := self.flying.pop(batch)).done():
+                future.release()
             for key in [k for k in self.searches if k[0] == batch.point and k[1] in batch.trials]:
                 del self.searches[key]
 
