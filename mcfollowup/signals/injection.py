@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from scipy.special import roots_legendre
 
 from mcfollowup.arrays import Array
@@ -36,15 +37,16 @@ class Signal:
         # Heterodyned to the middle of the bins, the phase is a polynomial in the time from the
         # SFT's midpoint, in units of its length.
         phase = _phase(path.cycles, path.frequency, path.chirp, duration, first_bin, half)
-        reach = half + float(np.abs(phase[1:]).max(axis=1).sum()) - 0.5
+        away = float(np.abs(phase[1:]).max(axis=1).sum()) + EARTH_ROTATION * duration / np.pi
 
         # So is the complex amplitude, as the Earth turns.
         on_tensor = self.source.amplitudes @ facing(doppler.alpha, doppler.delta)[1]
         on_tensor *= math.sqrt(duration / 2) / observation.mean_floor(doppler.frequency)
         taylor = on_tensor @ _turning(duration)
-        amplitude = np.concatenate([taylor.real, taylor.imag]) @ observation.geometry.tensor
+        amplitude = np.concatenate([taylor.real, taylor.imag]).astype(f32)
         weights = observation.amplitude_weights(doppler.frequency)
-        _add_signal(out, phase, amplitude, weights, *_quadrature(half, math.ceil(reach)))
+        tensor = np.ascontiguousarray(observation.geometry.tensor)
+        _add_signal(out, phase, amplitude, tensor, weights, *_quadrature(half, _pairs(away, half)))
 
 
 @lru_cache(maxsize=4)
@@ -54,18 +56,31 @@ def _turning(duration: float) -> Array:
     return np.array([np.eye(6), turn, turn @ turn / 2])
 
 
+def _pairs(away: float, half: int) -> int:
+    """Pairs of samples that give each bin to 1e-4 of the amplitude.
+
+    They must either resolve the strain itself, `away` bins from the middle, or integrate its
+    product with the furthest bin's wave.
+    """
+    resolving = np.pi * away + 3.5 * (np.pi * away) ** (1 / 3) + 1.5
+    integrating = np.pi * (away + half) / 2 + 3 * (away + half) ** (1 / 3)
+    return math.ceil(min(resolving, integrating) / 2)
+
+
 @lru_cache(maxsize=16)
-def _quadrature(half: int, reach: int) -> tuple[Array, Array, Array]:
+def _quadrature(half: int, pairs: int) -> tuple[Array, Array, Array]:
     """The positive Gauss-Legendre nodes on [-1/2, 1/2], and two transforms from them.
 
-    The cosine and the sine transform each give the `half` bins on one side of the middle. The
-    nodes resolve a wave `reach` bins away from a bin, to 1e-4 of its amplitude.
+    The cosine and the sine transform each give the `half` bins on one side of the middle. They
+    are those of the polynomial through the samples (Filon's rule), so a wide band needs no more
+    samples than a narrow one.
     """
-    pairs = math.ceil((np.pi * reach / 2 + 2.5 * reach ** (1 / 3)) / 2)
     nodes, weights = (values[pairs:] for values in roots_legendre(2 * pairs))
-    angle = np.pi * (np.arange(half)[:, None] + 0.5) * nodes
-    cosines, sines = weights / 2 * np.cos(angle), weights / 2 * np.sin(angle)
-    return (nodes / 2).astype(f32), cosines.astype(f32), sines.astype(f32)
+    series = (np.arange(2 * pairs) + 0.5) * legvander(nodes, 2 * pairs - 1) * weights[:, None]
+    fine, fine_weights = roots_legendre(pairs + 2 * half + 8)
+    waves = np.exp(1j * np.pi * (np.arange(half)[:, None] + 0.5) * fine) * fine_weights / 2
+    transform = waves @ legvander(fine, 2 * pairs - 1) @ series.T
+    return (nodes / 2).astype(f32), transform.real.astype(f32), transform.imag.astype(f32)
 
 
 @kernel
@@ -86,6 +101,7 @@ def _add_signal(
     out: Array,
     phase: Array,
     amplitude: Array,
+    tensor: Array,
     weights: Array,
     nodes: Array,
     cosines: Array,
@@ -93,7 +109,7 @@ def _add_signal(
 ) -> None:
     """The even part of the samples goes through the cosines, and the odd part through the sines."""
     half, n = len(cosines), len(weights)
-    terms = np.zeros(9 * C, f32)
+    terms = np.zeros(15 * C, f32)  # the phase (3), the amplitude (6) and the weighted tensor (6)
     even, odd = np.empty((len(nodes), 2 * C), f32), np.empty((len(nodes), 2 * C), f32)
     evens, odds = np.empty((half, 2 * C), f32), np.empty((half, 2 * C), f32)
     for low in range(0, n, C):
@@ -103,7 +119,8 @@ def _add_signal(
                 terms[k * C + i] = phase[k, low + i]
         for k in range(6):
             for i in range(size):
-                terms[(3 + k) * C + i] = amplitude[k, low + i] * weights[low + i]
+                terms[(9 + k) * C + i] = tensor[k, low + i] * weights[low + i]
+        np.dot(amplitude, terms[9 * C :].reshape(6, C), terms[3 * C : 9 * C].reshape(6, C))
         for q in range(len(nodes)):
             for i in range(C):
                 early, late = _strain(terms, i, -nodes[q]), _strain(terms, i, nodes[q])

@@ -31,6 +31,19 @@ def test_bins_are_the_fourier_transform_of_the_exact_strain(frequency, delta, lo
         assert ours[i] == pytest.approx(bins * scale, abs=5e-3 * wave.h0 * scale)
 
 
+@settings(max_examples=30)
+@given(st.floats(20, 2000), st.integers(-400, 400), st.integers(1, 300))
+def test_a_bin_is_the_same_in_any_band(frequency, lowest, count):
+    """Bands of other widths and places sample the strain at other times."""
+    data = observation(0.1)
+    wave = source(data, doppler(data, frequency=frequency), 1e4)
+    centre = (Track(data.geometry, wave.doppler).frequency * 1800).astype(int)
+    wide = read_bins(Signal(wave), data, centre - 400, 2000)
+    for first, size in ((lowest, count), (-count // 2, count)):
+        bins = read_bins(Signal(wave), data, centre + first, size)
+        assert np.abs(bins - wide[:, 400 + first :][:, :size]).max() < 2e-4 * np.abs(wide).max()
+
+
 @pytest.mark.parametrize(
     ("frequency", "f1dot", "sft"),
     [(185, 0, 1800), (2000, 0, 1800), (100, -2e-7, 1800), (50, 0, 7200)],
