@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from mcfollowup.analysis import tables
 from mcfollowup.analysis.phrases import (
+    aligned,
     counted,
     printable,
     probability,
@@ -69,7 +70,8 @@ def as_text(content: Digest) -> str:
     """Lay a digest out for a terminal."""
     paragraphs = [_wrap([f"{content.name}: {content.answer}"])]
     for block in content.blocks:
-        paragraphs += [[printable(block.title), *_align(block)], _wrap(block.notes, "  ")]
+        table = [f"  {line}" for line in aligned(block.rows)]
+        paragraphs += [[printable(block.title), *table], _wrap(block.notes, "  ")]
     paragraphs += [_wrap(content.facts), _wrap([f"Warning: {w}" for w in content.warnings])]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 
@@ -79,14 +81,6 @@ def _wrap(sentences: Sequence[str], indent: str = "") -> list[str]:
         WIDTH, indent, indent + "  ", break_long_words=False, break_on_hyphens=False
     )
     return [wrapper.fill(printable(sentence)) for sentence in sentences]
-
-
-def _align(block: Block) -> list[str]:
-    names = [name for name in block.rows[0] if any(row[name] for row in block.rows)]
-    lines = [names, *([row[name] for name in names] for row in block.rows)]
-    cells = [[printable(cell) for cell in line] for line in lines]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in cells]
 
 
 def _noun(results: "Results") -> str:

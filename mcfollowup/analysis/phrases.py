@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 UNKNOWN = "-"
@@ -72,3 +72,18 @@ def printable(text: str) -> str:
     a\x1b[2J
     """
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def aligned(
+    rows: Sequence[Mapping[str, str]], justify: Callable[[str, int], str] = str.ljust
+) -> list[str]:
+    """The lines of a table under its headings, less the columns that are empty.
+
+    >>> aligned([{"T": "5 d", "note": "", "SFTs": "480"}], str.rjust)
+    ['  T  SFTs', '5 d   480']
+    """
+    names = [name for name in rows[0] if any(row[name] for row in rows)]
+    lines = [names, *([row[name] for name in names] for row in rows)]
+    cells = [[printable(cell) for cell in line] for line in lines]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(justify, line, widths)).rstrip() for line in cells]

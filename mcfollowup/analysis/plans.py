@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from mcfollowup.analysis.phrases import time_span, whole
+from mcfollowup.analysis.phrases import aligned, time_span, whole
 from mcfollowup.campaign.plans import Question
 from mcfollowup.planning.validity import group
 
@@ -53,9 +53,7 @@ class Plans:
     def __repr__(self) -> str:
         title = "Candidate at alpha {alpha:g}, delta {delta:g}, {frequency:g} Hz, {f1dot:g} Hz/s"
         rows = [_row(plan) for plan in self.plans]
-        columns = [[name, *(row[name] for row in rows)] for name in rows[0]]
-        columns = [[cell.rjust(max(map(len, cells))) for cell in cells] for cells in columns]
-        lines = [title.format(**self.candidate), "", *map("  ".join, zip(*columns, strict=True))]
+        lines = [title.format(**self.candidate), "", *aligned(rows, str.rjust)]
         lines += ["", _LEGEND, "", "Search bands (half-widths):"]
         for plan in self.plans[::2]:
             bands = ", ".join(f"{name} {band:.3g}" for name, band in plan["bands"].items())

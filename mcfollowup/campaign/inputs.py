@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -29,31 +28,19 @@ def _read_calibration(path: Path) -> Array:
     return np.frombuffer(json.dumps(found, sort_keys=True).encode(), np.uint8)
 
 
-def _reader(job: Job, key: str) -> partial[Array]:
-    layouts = job.observation.segments_format, job.observation.timestamps_format
-    readers: dict[str, tuple[Callable[..., Array], dict[str, Any]]] = {
-        "observation.science_segments": (read_segments, {"layout": layouts[0]}),
-        "observation.segment_list": (read_segments, {"layout": layouts[0]}),
-        "observation.timestamps": (read_timestamps, {"layout": layouts[1]}),
-        "observation.asd": (read_noise_curve, {"kind": "asd"}),
-        "observation.psd": (read_noise_curve, {"kind": "psd"}),
-        "observation.sqrt_sx_series": (read_noise_floors, {}),
-        "population.sources": (read_sources, {"ref_time": job.population.ref_time}),
-        "followup.calibration": (_read_calibration, {}),
+def _readers(job: Job) -> dict[str, partial[Array]]:
+    """How to read the file under each key that names one."""
+    keys = job.observation
+    return {
+        "observation.science_segments": partial(read_segments, layout=keys.segments_format),
+        "observation.segment_list": partial(read_segments, layout=keys.segments_format),
+        "observation.timestamps": partial(read_timestamps, layout=keys.timestamps_format),
+        "observation.asd": partial(read_noise_curve, kind="asd"),
+        "observation.psd": partial(read_noise_curve, kind="psd"),
+        "observation.sqrt_sx_series": partial(read_noise_floors),
+        "population.sources": partial(read_sources, ref_time=job.population.ref_time),
+        "followup.calibration": partial(_read_calibration),
     }
-    return partial(readers[key][0], **readers[key][1])
-
-
-FILE_KEYS = (
-    "observation.science_segments",
-    "observation.segment_list",
-    "observation.timestamps",
-    "observation.asd",
-    "observation.psd",
-    "observation.sqrt_sx_series",
-    "population.sources",
-    "followup.calibration",
-)
 
 
 @dataclass
@@ -65,7 +52,7 @@ class Inputs:
 
     def read(self, job: Job, key: str, path: str) -> Array:
         """The contents of the file at `path`, which the job gives under `key`."""
-        reader = _reader(job, key)
+        reader = _readers(job)[key]
         name = " ".join([key, path, *(f"{k}={v}" for k, v in reader.keywords.items() if v)])
         if name not in self.arrays:
             try:
@@ -90,7 +77,7 @@ class Inputs:
         data = job.to_data(exclude_defaults=True, exclude={"name", "trials", "stop"})
         flat: dict[str, Any] = {key: data.pop(key) for key in ("seed", "sweep") if key in data}
         flat |= {f"{name}.{k}": v for name, section in data.items() for k, v in section.items()}
-        for key in flat.keys() & FILE_KEYS:
+        for key in flat.keys() & _readers(job).keys():
             paths = flat[key] if isinstance(flat[key], dict) else {"": flat[key]}
             flat[key] = " ".join(
                 f"{name} contents {digest(self.read(job, key, path))}".strip()
@@ -109,9 +96,8 @@ class Inputs:
 
     def stored(self) -> tuple[dict[str, Array], list[str]]:
         """The datasets for a results file, and what each one is."""
-        return {f"inputs/{i}": array for i, array in enumerate(self.arrays.values())}, [
-            *self.arrays
-        ]
+        datasets = {f"inputs/{i}": array for i, array in enumerate(self.arrays.values())}
+        return datasets, list(self.arrays)
 
     @classmethod
     def restore(cls, header: Header) -> "Inputs":

@@ -1,8 +1,8 @@
-import subprocess
-import sys
-from pathlib import Path
+import shlex
 
 import pytest
+
+from tests.support.programs import shell
 
 
 @pytest.fixture
@@ -27,9 +27,7 @@ def run_lal(lalpulsar):
     """Run a lalpulsar_* program in a folder."""
 
     def run(folder, program, *arguments):
-        command = [Path(sys.executable).with_name(f"lalpulsar_{program}"), *arguments]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
+        shell(shlex.join([f"lalpulsar_{program}", *arguments]), folder)
 
     return run
 
