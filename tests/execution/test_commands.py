@@ -66,7 +66,7 @@ def test_workers_batches_and_shards_give_one_table(tmp_path, client, command, he
 def test_a_sweep_with_a_stop_survives_a_kill_and_an_interrupt(
     tmp_path, client, start, here, shared
 ):
-    sweep = ["sweep={followup.p_det: [0.95, 0.5, 0.8]}", "stop.half_width=0.06"]
+    sweep = ["sweep={followup.p_det: [0.95, 0.5, 0.8]}", "stop.half_width=0.04"]
     run = ["run", *CHEAP_JOB, "--trials", 1000, *(f"--set={setting}" for setting in sweep)]
     path = tmp_path / "paper.h5"
     driver = start("-m", "mcfollowup", *run, "--workers", 1)
