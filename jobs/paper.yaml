@@ -25,4 +25,4 @@ followup:
   kappa: 1
   metric: analytic          # the paper's; numerical also holds for gaps, long T and any window
   lattice: cubic            # or anstar
-  window: centre            # or, with the numerical metric, start or best
+  window: centre            # or start, or best; these two use the numerical metric

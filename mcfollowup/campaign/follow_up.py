@@ -77,6 +77,7 @@ class FollowUp:
         identity = self.inputs.identify(job) | {"candidates": f"contents {digest(self.candidates)}"}
         inputs, names = self.inputs.stored()
         warnings = describe(stages) + [_REUSE] * stages.overlap
+        warnings += filter(None, [setup.metric_aside])
         files = self.inputs.sfts(job)
         assert files is not None
         used = stages.count

@@ -223,12 +223,6 @@ class FollowUpKeys(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.metric == "analytic" and (self.window != "centre" or self.start or self.span):
-            raise BadKey(
-                "metric",
-                "the analytic metric holds only for a window centred on the observation; "
-                "set followup.metric: numerical to put the window elsewhere",
-            )
         by_hand = [key for key in ("two_f_threshold", "snr2_required") if getattr(self, key)]
         if self.calibration and by_hand:
             raise BadKey(by_hand[0], "the calibration already sets it; keep one of them")

@@ -53,7 +53,8 @@ class Question:
         planner, aside = self.planner(two_f, method)
         plan, setup = planner.plan(), self.setup
         age = setup.job.population.min_spindown_age
-        found = [aside, setup.too_many_templates(plan), *cautions(planner, plan, spindown_age=age)]
+        found = [setup.metric_aside, aside, setup.too_many_templates(plan)]
+        found += cautions(planner, plan, spindown_age=age)
         factors = refinement_factors(setup.stages.search.segment_count)
         return {
             "two_f": two_f,

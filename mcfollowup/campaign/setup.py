@@ -81,9 +81,23 @@ class Setup:
                 )
         return found
 
+    @property
+    def metric_aside(self) -> str:
+        """A sentence if the job's metric cannot serve its window."""
+        keys = self.job.followup
+        centred = keys.window == "centre" and keys.start is None and keys.span is None
+        if centred or keys.metric != "analytic":
+            return ""
+        return (
+            "the analytic metric holds only for a window centred on the observation, so the "
+            "numerical metric is used; set followup.metric: numerical to say so"
+        )
+
     @cached_property
     def strategy(self) -> Strategy:
         values = {f.name: getattr(self.job.followup, f.name) for f in fields(Strategy)}
+        if self.metric_aside:
+            values["metric"] = "numerical"
         if self.calibration:
             values |= {key: self.calibration[key] for key in ("two_f_threshold", "snr2_required")}
         return Strategy(**values)

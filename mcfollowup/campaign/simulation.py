@@ -112,7 +112,8 @@ class Campaign:
                 warnings += describe(setup.stages)
             which.append(stored[key])
             where = f"point {index}" if len(self.points) > 1 else ""
-            cautions += [(where, sentence) for sentence in self._cautions(setup)]
+            found = [setup.metric_aside, *self._cautions(setup)]
+            cautions += [(where, sentence) for sentence in found if sentence]
         warnings += group(cautions, "points")
         identity = self.inputs.identify(self.job)
         inputs, names = self.inputs.stored()

@@ -46,7 +46,6 @@ def test_a_job_saved_on_windows(tmp_path, encoding):
         ("followup.mismach", 0.1, "followup.mismach: unknown key; did you mean 'mismatch'?"),
         ("followup.p_det", 90, "followup.p_det: should be less than"),
         ("followup.metric", "numeric", "did you mean 'numerical'?"),
-        ("followup.window", "best", "followup.metric: the analytic metric holds only"),
         ("observation.detectors", ["H1", "H1"], "each only once"),
         ("observation.detectors", ["H2"], "unknown detector 'H2'"),
         ("observation.segment_duration", "25 hz", "unknown unit 'hz'"),

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import mcfollowup
 from mcfollowup.campaign import trial as trial_module
 from mcfollowup.campaign.simulation import Campaign
 from tests.support.builders import ALPHA, DAY, START, assert_reaches, paper_job, trials
@@ -114,3 +115,21 @@ def test_a_worker_needs_none_of_the_jobs_files(tmp_path):
     assert row["frequency"] == pytest.approx(100 - 1e-10 * 900000, abs=1e-12)
     floors = campaign.header().arrays["observations/0/search/H1/sqrt_sx"]
     assert floors.tolist() == [1e-23] * 240 + [2e-23] * 672
+
+
+@pytest.mark.parametrize(
+    "elsewhere",
+    [
+        {"followup__window": "best"},
+        {"followup__window": "start"},
+        {"followup__start": START + 150 * DAY},
+        {"followup__span": "30 d"},
+    ],
+)
+def test_off_the_centre_the_numerical_metric_stands_in_and_says_so(elsewhere):
+    jobs = paper_job(**elsewhere), paper_job(**elsewhere, **NUMERICAL)
+    asked, numerical = map(Campaign.from_job, jobs)
+    assert asked.run(0, 0) == numerical.run(0, 0)
+    for job, campaign, warned in zip(jobs, (asked, numerical), (True, False), strict=True):
+        for source in (campaign.header().notes, mcfollowup.plan(job, two_f=9)[0]):
+            assert ("the numerical metric is used" in str(source["warnings"])) == warned
