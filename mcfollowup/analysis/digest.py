@@ -129,9 +129,10 @@ def _facts(results: "Results") -> Iterator[str]:
     header, summary = results.header, results.summary
     total = summary["trials"].sum()
     if len(summary) == 1 and (row := summary.iloc[0])["status_ok"]:
+        templates = whole(row["median_templates"])
         yield (
             f"The median search has T = {time_span(row['median_duration'])}, "
-            f"{whole(row['median_templates'])} templates and a 2F threshold of "
+            f"{templates} template{'s' * (templates != '1')} and a 2F threshold of "
             f"{row['median_two_f_threshold']:.1f}."
         )
     for status, reason in REASONS.items():

@@ -69,7 +69,7 @@ class FollowUp:
         return row | {"candidate_mean_two_f": float(given["mean_two_f"])}
 
     def estimate(self, point: int) -> tuple[float, int]:
-        return row_estimate(self.setup.stages.search, [], 0, refine=bool(self.job.followup.refine))
+        return row_estimate(self.setup.stages.search, [], refine=bool(self.job.followup.refine))
 
     def header(self) -> Header:
         job, setup = self.job, self.setup

@@ -1,6 +1,6 @@
 """A Monte Carlo campaign: every trial at every point of a job."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,14 +16,16 @@ from mcfollowup.campaign.observing import build_stages, describe, stage_arrays
 from mcfollowup.campaign.setup import Setup
 from mcfollowup.campaign.work import Header, Point, Row
 from mcfollowup.formats.yaml_file import dump_yaml, parse_yaml
-from mcfollowup.planning.planner import Plan, Planner
+from mcfollowup.planning.planner import Planner
+from mcfollowup.planning.thresholds import signal_sigma
 from mcfollowup.planning.timing import row_estimate
 from mcfollowup.planning.validity import group, next_spindown_problem, sky_resolution_problem
 from mcfollowup.search.spread import Spread
 from mcfollowup.signals.track import expected_mean_two_f
 
 _KEPT = 4  # set-ups that a worker keeps, each with its geometry
-_SAMPLED = 5  # sources planned for, to estimate a trial's cost and check the plan's assumptions
+_SAMPLED = 5  # sources planned for, to check the plan's assumptions
+_SIGMAS = np.linspace(-4, 4, 33)  # of the measured mean 2F, where a trial's cost is estimated
 
 
 @dataclass(eq=False)
@@ -73,26 +75,17 @@ class Campaign:
         return self._header
 
     def estimate(self, point: int) -> tuple[float, int]:
-        setup = self.setup(point)
-        plans = [
-            plan for _, plan in self._sample_plans(setup) if not setup.too_many_templates(plan)
+        """Average over the measured strength: the trials that come out weak cost the most."""
+        setup, density = self.setup(point), np.exp(-(_SIGMAS**2) / 2)
+        searches = [
+            (plan, 2 * weight)  # with and without the signal
+            for planner, weight in zip(
+                _sample(setup, _SIGMAS), density / density.sum(), strict=True
+            )
+            if planner and (plan := planner.plan()).limit is None
+            if not setup.too_many_templates(plan)
         ]
-        searched = [plan for plan in plans if plan.limit is None]
-        refine = bool(setup.job.followup.refine)
-        return row_estimate(setup.stages.search, searched, 2 / _SAMPLED, refine=refine)
-
-    def _sample_plans(self, setup: Setup) -> list[tuple[Planner, Plan]]:
-        """Planners and plans for a few sources at their expected strength."""
-        rng, planners = np.random.default_rng(0), []
-        for trial in range(_SAMPLED):
-            source = setup.population.draw(rng, trial)
-            stages = setup.stages
-            if setup.archive and setup.population.strength != "mean_two_f":
-                stages = setup.archive.around(stages, source.doppler)[1]
-            source = setup.population.scale(source, stages.search, rng)
-            if (mean_two_f := expected_mean_two_f(stages.search, source)) > 4:
-                planners.append(setup.planner(source.doppler, mean_two_f, stages=stages))
-        return [(planner, planner.plan()) for planner in planners]
+        return row_estimate(setup.stages.search, searches, refine=bool(setup.job.followup.refine))
 
     def _describe(self) -> Header:
         points, warnings, cautions = [], [], []
@@ -134,13 +127,27 @@ class Campaign:
     def _cautions(self, setup: Setup) -> list[str]:
         """The cautions that hold for most of the sampled sources."""
         population, found = setup.population, []
-        for planner, plan in self._sample_plans(setup):
+        for planner in filter(None, _sample(setup, np.zeros(_SAMPLED))):
+            plan = planner.plan()
             problems = [sky_resolution_problem(plan)]
             if population.spindowns > setup.strategy.spindowns:
                 problems.append(next_spindown_problem(planner, plan, population.min_spindown_age))
             found.append([problem for problem in problems if problem and plan.limit is None])
         found.sort(key=len)
         return found[len(found) // 2] if found else []
+
+
+def _sample(setup: Setup, sigmas: Array) -> Iterator[Planner | None]:
+    """Planners for sources, were each measured this far from its expectation. None if too weak."""
+    rng = np.random.default_rng(0)
+    for trial, away in enumerate(sigmas):
+        source, stages = setup.population.draw(rng, trial), setup.stages
+        if setup.archive and setup.population.strength != "mean_two_f":
+            stages = setup.archive.around(stages, source.doppler)[1]
+        source = setup.population.scale(source, stages.search, rng)
+        expected = expected_mean_two_f(stages.search, source)
+        two_f = expected + away * signal_sigma(expected - 4) / stages.search.segment_count**0.5
+        yield setup.planner(source.doppler, two_f, stages=stages) if two_f > 4 else None
 
 
 def _data_keys(job: Job) -> str:

@@ -19,6 +19,12 @@ from mcfollowup.execution.terminal import say, span
 Searches = Mapping[tuple[int, int], tuple[int, int]]
 """The large searches under way: parts done and parts in all, by point and trial."""
 
+_MANY_PARTS = 30  # of a few seconds each
+_LARGE = (
+    "A weak candidate needs a search of minutes or more. followup.max_cost sets a budget, beyond "
+    "which a candidate is not followed up."
+)
+
 
 class Progress:
     """Puts the state of a run into words."""
@@ -27,6 +33,7 @@ class Progress:
         self._header, self._schedule = header, schedule
         self._before = schedule.done
         self._first: tuple[float, float] | None = None  # Start-up would spoil the rate.
+        self._warned = False
 
     def describe(self, workers: int, searches: Searches) -> tuple[float, str]:
         """The fraction done, and a line of text."""
@@ -38,6 +45,9 @@ class Progress:
         if searches:
             part, parts = map(sum, zip(*searches.values(), strict=True))
             words.append(f"search parts {part}/{parts}")
+            if not self._warned and any(size >= _MANY_PARTS for _, size in searches.values()):
+                self._warned = True
+                say(_LARGE)
         if schedule.errors:
             words.append(f"{schedule.errors} raised")
         if schedule.left:

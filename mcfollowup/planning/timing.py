@@ -1,7 +1,7 @@
 """How long our own search takes on this machine."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -44,12 +44,12 @@ def search_seconds(observation: Observation, grid: Grid) -> float:
 
 
 def row_estimate(
-    search: Observation, plans: Sequence[Plan], share: float, *, refine: bool
+    search: Observation, plans: Iterable[tuple[Plan, float]], *, refine: bool
 ) -> tuple[float, int]:
     """Predict the CPU seconds and a worker's peak bytes for one trial or candidate.
 
-    It measures the StackSlide statistic, and runs `share` of the search of each of the plans.
+    It measures the StackSlide statistic, and runs each plan's search as often as its weight.
     """
     work = len(search) * (_MEASURE_PER_SFT + refine * _REFINEMENT_ROWS * _PER_ROW_AND_SFT)
-    zoom = sum(search_seconds(plan.window, plan.grid) for plan in plans)
-    return work * multiply_add_seconds() + share * zoom, _BASE_BYTES + _BYTES_PER_SFT * len(search)
+    zoom = sum(weight * search_seconds(plan.window, plan.grid) for plan, weight in plans)
+    return work * multiply_add_seconds() + zoom, _BASE_BYTES + _BYTES_PER_SFT * len(search)

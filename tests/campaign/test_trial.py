@@ -133,3 +133,13 @@ def test_off_the_centre_the_numerical_metric_stands_in_and_says_so(elsewhere):
     for job, campaign, warned in zip(jobs, (asked, numerical), (True, False), strict=True):
         for source in (campaign.header().notes, mcfollowup.plan(job, two_f=9)[0]):
             assert ("the numerical metric is used" in str(source["warnings"])) == warned
+
+
+def test_the_estimate_counts_the_trials_that_come_out_weak():
+    """At h0 = 0 a few trials measure just enough to plan a search of most of the data."""
+
+    def seconds(**settings):
+        return Campaign.from_job(paper_job(**settings)).estimate(0)[0]
+
+    assert seconds(population__h0=0) > 100 * seconds()
+    assert seconds(population__h0=0, followup__max_cost=1) < seconds()

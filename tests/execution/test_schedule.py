@@ -66,3 +66,11 @@ def test_progress_of_a_follow_up_gives_verdicts_and_search_parts():
     finish(schedule, toy, Batch(0, range(2)))
     _, text = progress.Progress(toy.header(), schedule).describe(1, {(0, 2): (5, 40)})
     assert text == "2/3 candidates, 2 confirmed, search parts 5/40, 1 worker"
+
+
+def test_progress_says_once_how_to_bound_a_long_search(capsys):
+    toy = Toy(trials=3)
+    report = progress.Progress(toy.header(), schedule_of(toy))
+    for parts, hints in ((5, 0), (400, 1), (500, 0)):
+        report.describe(1, {(0, 0): (1, parts)})
+        assert capsys.readouterr().err.count("followup.max_cost") == hints
