@@ -72,6 +72,7 @@ def _search(job: Job, folder: Path, execute: Execute, say: Callable[[str], None]
         seed = int(np.random.SeedSequence([job.seed, index]).generate_state(1, np.uint64)[0])
         snr2 = estimate.snr2_required if estimate else None
         settings = {"trials": trials, "seed": seed, "followup.snr2_required": snr2}
+        settings["followup.two_f_threshold"] = estimate.two_f_threshold if estimate else None
         say(f"Calibration round {index} of {len(_ROUNDS)}: {trials} trials.")
         work = Campaign.from_job(with_settings(job, settings))
         identity = json.dumps([trials, work.header().identity], sort_keys=True)
