@@ -9,11 +9,12 @@ import numpy as np
 from mcfollowup.observation.observation import Observation
 from mcfollowup.planning.planner import DAY, Plan, Planner
 from mcfollowup.signals.source import SPINS, Doppler
-from mcfollowup.signals.track import sft_loss
+from mcfollowup.signals.track import antenna_matrix, sft_loss
 from mcfollowup.space.grid import lay_grid
 from mcfollowup.space.metric import inverse_root, numerical_metric, phase_mismatch
 
 MAX_SFT_LOSS = 0.05
+_LEAST_SHARE = 0.75  # of the planned SNR^2, that the worst polarisation may leave without a caution
 
 
 def sft_length_problem(observation: Observation, doppler: Doppler) -> str:
@@ -34,6 +35,7 @@ def sft_length_problem(observation: Observation, doppler: Doppler) -> str:
 def cautions(planner: Planner, plan: Plan, *, spindown_age: float | None = None) -> list[str]:
     """Sentences on each assumption that fails at the planned T."""
     found = [sky_resolution_problem(plan), next_spindown_problem(planner, plan, spindown_age)]
+    found.append(polarisation_problem(planner, plan))
     return [sentence for sentence in found if sentence]
 
 
@@ -71,6 +73,28 @@ def sky_resolution_problem(plan: Plan) -> str:
         f"the analytic metric's constant sky resolution no longer holds at T = {days:.3g} d: a "
         f"step on the sky has {worst / mismatch:.3g} times the mismatch that it predicts, so the "
         "grid is too coarse; set followup.metric: numerical"
+    )
+
+
+def least_share(planner: Planner, plan: Plan) -> float:
+    """The share of the planned SNR^2 that the window holds for the least favourable polarisation.
+
+    The plan averages over polarisations, which a window of hours or of other detectors does not.
+    """
+    matrices = (antenna_matrix(data, planner.candidate) for data in (planner.found_in, plan.window))
+    found, window = (matrix / matrix.trace() + 1e-9 * np.eye(2) for matrix in matrices)
+    return float(np.linalg.eigvals(np.linalg.solve(found, window)).real.min())
+
+
+def polarisation_problem(planner: Planner, plan: Plan) -> str:
+    """Could the candidate's unknown polarisation leave the window well short of its SNR^2?"""
+    if plan.limit or (share := least_share(planner, plan)) >= _LEAST_SHARE:
+        return ""
+    probability = plan.strategy.probability(plan.grid.count, share * plan.snr2)
+    return (
+        f"at T = {plan.window.span / DAY:.2g} d the SNR^2 depends on the unknown polarisation: at "
+        f"worst the window holds {share:.0%} of what is planned, for a probability of "
+        f"{probability:.2f}; raise followup.p_det to lengthen it"
     )
 
 

@@ -87,12 +87,13 @@ def snr2_per_sft(observation: Observation, source: Source) -> Array:
 def expected_mean_two_f(observation: Observation, source: Source) -> float:
     """The expected StackSlide mean 2F at the source's own parameters (eq:9)."""
     factors = source.amplitudes / observation.mean_floor(source.doppler.frequency)
-    power = (factors.conj() @ _antenna_matrix(observation, source.doppler) @ factors).real
+    power = (factors.conj() @ antenna_matrix(observation, source.doppler) @ factors).real
     return 4 + observation.sft_duration * float(power) / observation.segment_count
 
 
 @lru_cache(maxsize=1)
-def _antenna_matrix(observation: Observation, doppler: Doppler) -> Array:
+def antenna_matrix(observation: Observation, doppler: Doppler) -> Array:
+    """(2, 2) the noise-weighted products of a and b, summed over the SFTs."""
     a, b = track(observation, doppler).antenna * observation.amplitude_weights(doppler.frequency)
     return np.array([[a @ a, ab := a @ b], [ab, b @ b]])
 

@@ -10,7 +10,9 @@ from mcfollowup.observation import times
 from mcfollowup.observation.observation import observe
 from mcfollowup.planning.planner import Planner
 from mcfollowup.planning.strategy import Strategy
-from tests.support.builders import DAY, START, doppler, observation, paper_job
+from mcfollowup.planning.validity import least_share
+from mcfollowup.signals.track import snr2_per_sft
+from tests.support.builders import DAY, START, doppler, observation, paper_job, source
 
 RUNS = {duty: observation(150, segments=144, duty=duty) for duty in (1.0, 0.6)}
 
@@ -151,5 +153,19 @@ def test_cautions_come_when_assumptions_fail():
     assert said(13) == said(6, followup__metric="numerical") == ""
     assert "constant sky resolution" in said(5)
     assert "only beyond a day" in said(200)
+    assert "unknown polarisation" in said(200, followup__metric="numerical")
     assert "followup.spindowns: 2" in said(6, -5e-8, followup__metric="numerical")
     assert said(8, -2e-8, followup__metric="numerical", followup__spindowns=2) == ""
+
+
+@pytest.mark.parametrize("two_f", [13, 100, 300])
+def test_the_least_share_is_that_of_the_worst_source(two_f):
+    run = RUNS[0.6]
+    planning = planner(run, two_f, doppler(run, delta=0.7))
+    plan, total = planning.plan(), (two_f - 4) * run.segment_count
+    held = [
+        snr2_per_sft(plan.window, source(run, planning.candidate, total, cosi, psi)).sum()
+        for cosi in (0, 0.3, 1)
+        for psi in np.linspace(0, np.pi / 2, 90)
+    ]
+    assert min(held) == pytest.approx(least_share(planning, plan) * plan.snr2, rel=0.01)
