@@ -63,12 +63,19 @@ class Outcome:
     seconds: float
 
 
-def run_batch(name: str, version: str, point: int, trials: range, limit: float) -> Outcome:
+def run_batch(
+    name: str, version: str, point: int, trials: range, limit: float
+) -> Outcome | RunError:
     """Run trials of the parcel `name` until they are done or `limit` seconds have passed."""
     if mcfollowup.__version__ != version:
         raise wrong_version(socket.gethostname(), mcfollowup.__version__, version)
-    parcel = get_worker().plugins[name]
-    assert isinstance(parcel, Parcel)
+    parcel = get_worker().plugins.get(name)
+    if not isinstance(
+        parcel, Parcel
+    ):  # Returned: if the run has just ended, raising is only noise.
+        return RunError(
+            f"the worker on {socket.gethostname()} lost the job; run it again to resume"
+        )
     work, columns = parcel.unpack()
     rows, begun = [], time.monotonic()
     with _one_thread():

@@ -5,9 +5,11 @@ import threading
 
 import pytest
 
+from mcfollowup import RunError, __version__
 from mcfollowup.execution.dispatch import dispatching
 from mcfollowup.execution.pools import own_cluster
 from mcfollowup.execution.schedule import Schedule
+from mcfollowup.execution.tasks import run_batch
 from tests.execution.toy import Toy, rows_of, wait_for
 
 
@@ -36,3 +38,8 @@ def test_dropping_a_batch_whose_rows_are_on_their_way_harms_nothing(dropped, mon
         assert client.submit(abs, -1).result() == 1
         wait_for(lambda: not client.cluster.scheduler.tasks)
     assert "gather" not in caplog.text
+
+
+def test_a_batch_that_starts_after_its_run_ended_does_not_fail_on_the_worker(client):
+    late = client.submit(run_batch, "ended", __version__, 0, range(1), 1.0)
+    assert isinstance(late.result(), RunError)
