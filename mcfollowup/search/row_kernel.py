@@ -24,6 +24,7 @@ _DELAY, _CYCLES, _AWAY, _A, _B, _SUMS, _TURNED, _WORK = (
 def two_f_rows(
     timing: Array,
     pointing: Array,
+    centre: Array,
     samples: Array,
     phasing: Array,
     facing: Array,
@@ -40,10 +41,12 @@ def two_f_rows(
     Parameters
     ----------
     timing
-        (n, 9) float64: time from the reference, position (3), velocity (3) and rate of the clock
-        times T_SFT, and the fractional bin at which the SFT was demodulated.
+        (n, 8) float64: time from the reference, position (3), and velocity (3) and rate of the
+        clock times T_SFT.
     pointing
         (n, 10) float32: `Geometry.sun` (4), and the noise-weighted tensor (6).
+    centre
+        (n,) the fractional bin at which each SFT was demodulated.
     samples
         (n, data sets, 4) float32: the early and the late sample, real and imaginary.
     phasing
@@ -64,6 +67,7 @@ def two_f_rows(
     halves = np.empty((2, fourier.shape[1], 2 * size), f32)
     fine = np.empty((len(refine), 2 * size), f32)
     flat, filtered_flat = partial.reshape(-1), filtered.reshape(-1)
+    per_sft = timing, pointing, centre, samples
     work[: len(facing)] = facing
     _clear(total.reshape(-1))
 
@@ -75,7 +79,7 @@ def two_f_rows(
             _clear(target)
             for start in range(low, stop, _CHUNK):
                 end = min(start + _CHUNK, stop)
-                _filter(timing, pointing, samples, start, end, phasing, work, filtered_flat, sums)
+                _filter(*per_sft, start, end, phasing, work, filtered_flat, sums)
                 np.dot(spreading[2 * start : 2 * end].T, filtered[: 2 * (end - start)], partial)
                 for j in range(len(target)):
                     target[j] += flat[j]
@@ -103,6 +107,7 @@ def _clear(values: Array) -> None:
 def _filter(
     timing: Array,
     pointing: Array,
+    centre: Array,
     samples: Array,
     start: int,
     end: int,
@@ -116,8 +121,11 @@ def _filter(
     for k in range(3 * L):
         work[_SUMS + k] = 0
     for i in range(start, end):
-        _shapiro(pointing, i, work)
-        _phase(timing, i, phasing, work)
+        # Simultaneous SFTs have one Shapiro delay, which is that of the Earth's centre.
+        last = index(max(i - 1, 0))
+        if i == start or pointing[i, 0] != pointing[last, 0] or pointing[i, 1] != pointing[last, 1]:
+            _shapiro(pointing, i, work)
+        _phase(timing, i, centre[i], phasing, work)
         _antenna(pointing, i, work)
         for side in range(2):
             for d in range(sets):
@@ -142,10 +150,10 @@ def _shapiro(pointing: Array, i: int, work: Array) -> None:
 
 
 @inline
-def _phase(timing: Array, i: int, phasing: Array, work: Array) -> None:
+def _phase(timing: Array, i: int, centre: float, phasing: Array, work: Array) -> None:
     """In float64: the fraction of a cycle, and the bins from where the SFT was demodulated."""
     t, x, y, z = timing[i, 0], timing[i, 1], timing[i, 2], timing[i, 3]
-    vx, vy, vz, clock, centre = timing[i, 4], timing[i, 5], timing[i, 6], timing[i, 7], timing[i, 8]
+    vx, vy, vz, clock = timing[i, 4], timing[i, 5], timing[i, 6], timing[i, 7]
     for k in range(L):
         nx, ny, nz = phasing[k], phasing[L + k], phasing[2 * L + k]
         tau = t + (work[_DELAY + k] + x * nx + y * ny + z * nz)

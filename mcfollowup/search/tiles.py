@@ -48,6 +48,7 @@ def blocks(datasets: Sequence[SFTs], observation: Observation, rows: Rows) -> It
     width = transform.width
     half_band = rows.step * (width - 1) / 2 * observation.sft_duration
     total = np.empty((len(datasets), width, LANES), np.float32)
+    shared = datasets, observation, transform, _detector_states(observation, rows), total
 
     for low in range(lowest, lowest + length, width):
         spins = rows.spins + np.array([[(low + (width - 1) / 2) * rows.step], [0], [0], [0]])
@@ -58,9 +59,7 @@ def blocks(datasets: Sequence[SFTs], observation: Observation, rows: Rows) -> It
             probed = _probe(observation, piece)
             for which, centre, spread in _split(probed, np.arange(len(piece)), half_band):
                 path = Track(observation.geometry, piece.template(centre))
-                tile = piece.take(which)
-                batches = _evaluate(datasets, observation, transform, tile, path, spread, total)
-                for lanes, two_f in batches:
+                for lanes, two_f in _evaluate(*shared, piece.take(which), path, spread):
                     yield Block(index[which[lanes]], low, two_f)
 
 
@@ -111,24 +110,32 @@ def _samples(data: SFTs, observation: Observation, centre: Array, spread: float)
     return np.stack([even[0] + odd[1], even[1] - odd[0], even[0] - odd[1], even[1] + odd[0]], 1)
 
 
+def _detector_states(observation: Observation, rows: Rows) -> tuple[Array, Array]:
+    """`timing` and `pointing`, as `two_f_rows` takes them."""
+    geometry, duration = observation.geometry, observation.sft_duration
+    timing, pointing = np.empty((len(observation), 8)), np.empty((len(observation), 10), "f4")
+    timing[:, 0] = geometry.time - rows.ref_time + geometry.einstein
+    timing[:, 1:4], timing[:, 4:7] = geometry.position.T, geometry.velocity.T * duration
+    timing[:, 7] = (1 + geometry.einstein_rate) * duration
+    weights = observation.amplitude_weights(rows.spins[0, 0])
+    pointing[:, :4], pointing[:, 4:] = geometry.sun.T, (geometry.tensor * weights).T
+    return timing, pointing
+
+
 def _evaluate(
     datasets: Sequence[SFTs],
     observation: Observation,
     transform: Transform,
+    states: tuple[Array, Array],
+    total: Array,
     rows: Rows,
     path: Track,
     spread: float,
-    total: Array,
 ) -> Iterator[tuple[slice, Array]]:
-    geometry, duration = observation.geometry, observation.sft_duration
+    duration = observation.sft_duration
     centre = path.frequency * duration
     samples = np.stack([_samples(data, observation, centre, spread) for data in datasets], axis=1)
-    time = geometry.time - rows.ref_time + geometry.einstein
-    clock = (1 + geometry.einstein_rate) * duration
-    timing = np.vstack([time, geometry.position, geometry.velocity * duration, clock, centre])
-    weights = observation.amplitude_weights(path.doppler.frequency)
-    pointing = np.vstack([geometry.sun, geometry.tensor * weights])
-    per_sft = np.ascontiguousarray(timing.T), np.ascontiguousarray(pointing.T, "f4"), samples
+    per_sft = *states, centre, samples
     spreading = transform.spreading(path.tau, duration)
     factors: tuple[Array | int, ...] = (
         spreading,
