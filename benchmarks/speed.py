@@ -61,15 +61,22 @@ def peer_rows(inputs, rows):
     return loudest
 
 
+def window_inputs(trial, method):
+    """A function of `source` and `seed` that prepares a trial's coherent search, and its rows."""
+    window, grid = trial.plan.window, trial.plan.grid
+    rows = [row for chunk in grid.rows() for row in templates_of(chunk)]
+    ends = band_of(window, rows, grid.step, method)
+    ends += tuple(peer.covering_band(window, trial.source.doppler))
+    arguments = peer.catalogue(window), (min(ends), max(ends)), grid.step, FLOORS
+    return partial(peer.fstat_input, *arguments, method=method), rows
+
+
 def peer_trial(segments, catalogues, trial, method):
     """Seconds for a trial's SFTs and searches. The source, the plan and the grid come free.
 
     Each segment is made in its own narrow band, which is faster than one band for the whole run.
     """
-    source, window, grid = trial.source, trial.plan.window, trial.plan.grid
-    rows = [row for chunk in grid.rows() for row in templates_of(chunk)]
-    ends = *band_of(window, rows, grid.step, method), *peer.covering_band(window, source.doppler)
-    in_window, band = peer.catalogue(window), (min(ends), max(ends))
+    source, (prepare, rows) = trial.source, window_inputs(trial, method)
 
     def run():
         for k, (segment, sfts) in enumerate(zip(segments, catalogues, strict=True)):
@@ -77,8 +84,7 @@ def peer_trial(segments, catalogues, trial, method):
             prepared = peer.fstat_input(sfts, own, 0, FLOORS, source=source, seed=2 * k + 1)
             peer.two_f_row(prepared, source.doppler)
         for signal in (source, None):
-            options = {"source": signal, "seed": 1001, "method": method}
-            peer_rows([peer.fstat_input(in_window, band, grid.step, FLOORS, **options)], rows)
+            peer_rows([prepare(source=signal, seed=1001)], rows)
 
     return seconds(run)
 
