@@ -77,11 +77,10 @@ class Campaign:
     def estimate(self, point: int) -> tuple[float, int]:
         """Average over the measured strength: the trials that come out weak cost the most."""
         setup, density = self.setup(point), np.exp(-(_SIGMAS**2) / 2)
+        weights = 2 * density / density.sum()  # a search with the signal, and one without
         searches = [
-            (plan, 2 * weight)  # with and without the signal
-            for planner, weight in zip(
-                _sample(setup, _SIGMAS), density / density.sum(), strict=True
-            )
+            (plan, weight)
+            for planner, weight in zip(_sample(setup, _SIGMAS), weights, strict=True)
             if planner and (plan := planner.plan()).limit is None
             if not setup.too_many_templates(plan)
         ]

@@ -70,12 +70,9 @@ def run_batch(
     if mcfollowup.__version__ != version:
         raise wrong_version(socket.gethostname(), mcfollowup.__version__, version)
     parcel = get_worker().plugins.get(name)
-    if not isinstance(
-        parcel, Parcel
-    ):  # Returned: if the run has just ended, raising is only noise.
-        return RunError(
-            f"the worker on {socket.gethostname()} lost the job; run it again to resume"
-        )
+    if not isinstance(parcel, Parcel):
+        # Most likely its run has just ended, and raising would only litter the worker's log.
+        return RunError(f"the worker on {socket.gethostname()} lost the job; run it again")
     work, columns = parcel.unpack()
     rows, begun = [], time.monotonic()
     with _one_thread():
