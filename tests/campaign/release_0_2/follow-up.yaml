@@ -1,0 +1,4 @@
+observation:
+  segment_duration: 4 h
+followup:
+  method: ladder
