@@ -11,9 +11,9 @@ import numpy as np
 
 from benchmarks.measure import candidate, paper
 from mcfollowup.analysis.intervals import wilson
+from mcfollowup.fstat.targeted import targeted
 from mcfollowup.search.loudest import search_grid
 from mcfollowup.search.refinement import refine
-from mcfollowup.search.targeted import targeted
 from mcfollowup.signals.noise import GaussianNoise
 
 TRIALS, TEMPLATES = 1000, 1000
@@ -22,7 +22,7 @@ SETUP = paper(**{"observation.segments": 40, "followup": ZOOM})
 
 
 def trial(index):
-    observation, noise = SETUP.stages.search, GaussianNoise(2 * index)
+    observation, noise = SETUP.observations.search, GaussianNoise(2 * index)
     bank = [replace(candidate(SETUP), frequency=185 + k * 1e-4) for k in range(TEMPLATES)]
     found = max(bank, key=lambda template: targeted(noise, observation, template).total)
     refined, measured = refine(noise, observation, found, 0.5)

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.verdicts import check, setup_of
 from mcfollowup.campaign.scene import draw_scene, find_candidate
-from mcfollowup.pipeline.ladder import climb_past_lines, columns
+from mcfollowup.followup.ladder.method import climb_past_lines, columns
 from mcfollowup.space.metric import phase_mismatch
 
 OWN_PEAK = 0.5  # the largest fully coherent mismatch from the injection
@@ -57,7 +57,9 @@ def signal(setup, trial):
     rng = np.random.default_rng(np.random.SeedSequence(setup.job.seed, spawn_key=(0, trial)))
     scene = draw_scene(setup, trial, rng)
     candidate, begin = find_candidate(setup, scene, rng)[0], time.process_time()
-    result, data, _ = climb_past_lines(setup.procedure, scene.data, scene.stages, candidate, map)
+    result, data, _ = climb_past_lines(
+        setup.procedure, scene.data, scene.observations, candidate, map
+    )
     found = columns(result, data, setup.strategy.c0, setup.ref_time)
     seconds, truth, last = time.process_time() - begin, scene.columns(), result.stages[-1]
     best = last.template.at(setup.ref_time)

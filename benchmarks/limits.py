@@ -15,12 +15,14 @@ import numpy as np
 from benchmarks import measure, wide
 from benchmarks.measure import NOISE, seconds
 from mcfollowup.campaign.trial import run_trial
-from mcfollowup.search import demodulation, row_kernel, skeleton_kernel
-from mcfollowup.search.pace import multiply_add_seconds
+from mcfollowup.fstat import demodulation
+from mcfollowup.fstat.cost import multiply_add_seconds
+from mcfollowup.fstat.rows import kernel as row_kernel
+from mcfollowup.fstat.rows import skeleton_kernel
+from mcfollowup.fstat.wide import sums
 from mcfollowup.search.region import search_box
-from mcfollowup.search.wide import sums
+from mcfollowup.sfts.protocol import read_planes
 from mcfollowup.signals import injection, noise
-from mcfollowup.signals.sfts import read_planes
 
 PARTS = {
     "noise": ["_add_noise"],
@@ -80,7 +82,7 @@ def machine(summed):
         taken = seconds(lambda v=values, calls=calls: [v @ v for _ in range(calls)], 5)
         print(f"BLAS reads {label} at {values.nbytes * calls / taken / 1e9:.1f} GB/s")
 
-    observation = measure.paper().stages.search
+    observation = measure.paper().observations.search
     first, rng = np.full(len(observation), 333000), np.random.Generator(np.random.SFC64(1))
     out = read_planes(NOISE, observation, first, 16)
     draws = {

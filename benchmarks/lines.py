@@ -13,9 +13,9 @@ from scipy import stats
 
 from benchmarks.verdicts import check, setup_of, tally, trials, verdicts
 from mcfollowup.campaign.scene import draw_scene, find_candidate
-from mcfollowup.pipeline.climb import climb
-from mcfollowup.pipeline.evidence import compare_off_source
-from mcfollowup.pipeline.procedure import Candidate
+from mcfollowup.followup.diagnostics.evidence import compare_off_source
+from mcfollowup.followup.ladder.climb import climb
+from mcfollowup.followup.method import Candidate
 from mcfollowup.search.region import search_box
 from mcfollowup.space.box import Box
 
@@ -143,9 +143,9 @@ def off_source_in_noise(count, searches, seed, *, selected, settings=None):
         wave = scene.source.doppler
         if selected:
             box = Box(wave, {"frequency": 0.02, "f1dot": 2e-10})
-            top = search_box(scene.data, scene.stages.search, box, mismatch=0.5, top=1)
+            top = search_box(scene.data, scene.observations.search, box, mismatch=0.5, top=1)
             wave = top.templates[0]
-        result = climb(procedure, scene.data, scene.stages, Candidate(wave))
+        result = climb(procedure, scene.data, scene.observations, Candidate(wave))
         values.append(compare_off_source(procedure, scene.data, Candidate(wave), result))
     return values
 
@@ -171,7 +171,7 @@ def off_source(scale, seed):
     rng = np.random.default_rng(seed)
     scene = draw_scene(setup, 0, rng)
     candidate = find_candidate(setup, scene, rng)[0]
-    result = climb(setup.procedure, scene.data, scene.stages, candidate)
+    result = climb(setup.procedure, scene.data, scene.observations, candidate)
     began = time.process_time()
     found = compare_off_source(setup.procedure, scene.data, candidate, result)
     seconds = time.process_time() - began

@@ -43,7 +43,7 @@ def coherent_grid(mean_two_f, mismatch):
 def refined_grid(mismatch):
     """The same 77 days and the same box at any mismatch, so that only the templates change."""
     setup = paper()
-    observation, centre = setup.stages.search, candidate(setup)
+    observation, centre = setup.observations.search, candidate(setup)
     window = observation.window(observation.middle - 38.5 * 86400, 77 * 86400)
     around = mismatch_ellipsoid(observation, centre, 0.3)
     return window, lay_grid(around, numerical_metric(window, centre), mismatch)
@@ -52,7 +52,7 @@ def refined_grid(mismatch):
 def stackslide_grid(segments=205, mismatch=0.01):
     """A cubic grid over the box that holds a StackSlide mismatch of 0.25."""
     setup = paper(**{"observation.segments": segments})
-    observation, centre = setup.stages.search, candidate(setup)
+    observation, centre = setup.observations.search, candidate(setup)
     around = mismatch_ellipsoid(observation, centre, 0.2499)
     return observation, lay_grid(around, numerical_metric(observation, centre), mismatch)
 

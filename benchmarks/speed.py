@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks import limits, measure, peer, wide
 from benchmarks.measure import seconds
 from mcfollowup.campaign.trial import run_trial
-from mcfollowup.planning.timing import search_seconds
+from mcfollowup.fstat import cost
 
 PEER_SECONDS = 60  # beyond this, the peer is timed on a sample of rows
 SAMPLE_ROWS = 24
@@ -59,7 +59,7 @@ def peer_trial(segments, catalogues, trial, method):
 def one_trial():
     """Both sides take turns, so that a change in the machine's speed meets both."""
     setup = measure.paper()
-    segments = segments_of(setup.stages.search)
+    segments = segments_of(setup.observations.search)
     against = partial(peer_trial, segments, [peer.catalogue(segment) for segment in segments])
     first = run_trial(setup, 0, 0)
     method = min(peer.METHODS, key=partial(against, first))
@@ -97,7 +97,10 @@ def small_grid(kind, observation, grid):
     count = measure.search(observation, grid).templates
     ours = seconds(lambda: measure.search(observation, grid), 15)
     if observation.segment_count == 1:
-        print(f"(`plan` predicts {search_seconds(observation, grid):.3g} s)", file=sys.stderr)
+        print(
+            f"(`plan` predicts {cost.seconds(cost.grid_cost(observation, grid)):.3g} s)",
+            file=sys.stderr,
+        )
     label = f"{kind} grid, {count:.3g} templates, {len(observation)} SFTs"
     return label, ours, *peer_grid(observation, grid)
 
@@ -105,7 +108,10 @@ def small_grid(kind, observation, grid):
 def large_grid():
     ours, count, peak = measure.apart(measure.large_search, 5, 0.007)
     window, grid = measure.coherent_grid(5, 0.007)
-    print(f"(mean 2F = 5: `plan` predicts {search_seconds(window, grid):.3g} s)", file=sys.stderr)
+    print(
+        f"(mean 2F = 5: `plan` predicts {cost.seconds(cost.grid_cost(window, grid)):.3g} s)",
+        file=sys.stderr,
+    )
     label = f"Mean 2F = 5, {count:.3g} templates, {len(window)} SFTs, {peak / 1e6:.0f} MB"
     return label, ours, *peer_grid(window, grid), peak < 1e9
 

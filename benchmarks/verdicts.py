@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from mcfollowup.campaign.scene import draw_scene, find_candidate
 from mcfollowup.campaign.trial import run_trial
+from mcfollowup.followup.ladder.method import climb_past_lines
 from mcfollowup.job.file import as_job
 from mcfollowup.job.setup import Setup
-from mcfollowup.pipeline.ladder import climb_past_lines
 
 START, DAY = 1238166018, 86400
 VERDICTS = ["confirmed", "inconclusive", "vetoed", "rejected", "infeasible"]
@@ -48,7 +48,9 @@ def verdict(setup, trial):
     rng = np.random.default_rng(np.random.SeedSequence(setup.job.seed, spawn_key=(0, trial)))
     scene = draw_scene(setup, trial, rng)
     candidate = find_candidate(setup, scene, rng)[0]
-    result, _, row = climb_past_lines(setup.procedure, scene.data, scene.stages, candidate, map)
+    result, _, row = climb_past_lines(
+        setup.procedure, scene.data, scene.observations, candidate, map
+    )
     row |= {"verdict": result.verdict, "veto": result.veto.name if result.veto else ""}
     if result.stages:
         first = result.stages[0]

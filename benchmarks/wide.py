@@ -17,11 +17,11 @@ import numpy as np
 from benchmarks import measure, peer
 from benchmarks.measure import NOISE, seconds
 from benchmarks.weave import Weave
-from mcfollowup.search.cost import divide
+from mcfollowup.fstat.wide.scan import scan
+from mcfollowup.search.division import divide
 from mcfollowup.search.region import box_cost, search_box
-from mcfollowup.search.wide.scan import scan
+from mcfollowup.sfts.protocol import read_bins
 from mcfollowup.signals.injection import Signal
-from mcfollowup.signals.sfts import read_bins
 from mcfollowup.signals.track import Track
 from mcfollowup.space.box import Box
 from tests.support.builders import doppler, observation, source

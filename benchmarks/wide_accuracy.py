@@ -10,8 +10,8 @@ import sys
 import numpy as np
 from scipy import stats
 
+from mcfollowup.fstat.targeted import targeted
 from mcfollowup.search.region import search_box
-from mcfollowup.search.targeted import targeted
 from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.noise import GaussianNoise
 from mcfollowup.space.box import Box

@@ -9,8 +9,8 @@ import numpy as np
 from mcfollowup.analysis.causes import limits_met
 from mcfollowup.arrays import Array
 from mcfollowup.errors import InputError
-from mcfollowup.pipeline.rows import Status
-from mcfollowup.planning.thresholds import method1_threshold, snr2_to_cross
+from mcfollowup.followup.outcome import Status
+from mcfollowup.followup.zoom.thresholds import method1_threshold, snr2_to_cross
 
 _FEWEST_EXCEEDANCES = 20
 _TAIL = 50  # the fewest values that a fit of the tail uses

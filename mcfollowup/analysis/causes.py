@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mcfollowup.analysis.criteria import Table
-from mcfollowup.pipeline.rows import Status
+from mcfollowup.followup.outcome import Status
 
 Kind = Literal["error", "budget", "unusable", "data"]
 _STATUSES: dict[Kind, tuple[Status, ...]] = {

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfollowup.pipeline.rows import Status
+from mcfollowup.followup.outcome import Status
 
 
 class Table(Protocol):

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from mcfollowup.formats.yaml_file import parse_yaml
+from mcfollowup.formats.parsing.yaml_file import parse_yaml
 from mcfollowup.store.header import Header
 
 

@@ -17,7 +17,7 @@ from mcfollowup.analysis.criteria import RATES
 from mcfollowup.analysis.decoded import decoded
 from mcfollowup.analysis.summary import GROUPS, VERDICTS, summary_table
 from mcfollowup.analysis.vetoes import veto_table
-from mcfollowup.pipeline.rows import Status
+from mcfollowup.followup.outcome import Status
 from mcfollowup.store.header import Header
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mcfollowup.analysis.criteria import RATES, Table, above_threshold, injected
 from mcfollowup.analysis.intervals import stopping_trial, wilson
-from mcfollowup.pipeline.rows import Status
+from mcfollowup.followup.outcome import Status
 from mcfollowup.store.header import Header, Point
 
 VERDICTS = ("confirmed", "rejected", "vetoed", "infeasible", "inconclusive")

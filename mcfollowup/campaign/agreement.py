@@ -45,7 +45,7 @@ def check_loudest(setup: Setup, candidates: Array) -> None:
     loudest = [k for k in np.argsort(-listed, kind="stable")[:_CHECKED] if np.isfinite(listed[k])]
     values = {k: _measure(setup, Doppler.from_record(candidates[k])) for k in loudest}
     measured = {k: value for k, value in values.items() if value is not None}
-    segments = setup.stages.search.segment_count
+    segments = setup.observations.search.segment_count
     far = [k for k, value in measured.items() if far_apart(listed[k], value, segments)]
     if 2 * len(far) > len(measured):
         k = far[0]
@@ -57,13 +57,13 @@ def check_loudest(setup: Setup, candidates: Array) -> None:
 
 
 def _measure(setup: Setup, candidate: Doppler) -> float | None:
-    from mcfollowup.search.targeted import targeted  # Numba, which most drivers can do without
+    from mcfollowup.fstat.targeted import targeted  # Numba, which most drivers can do without
 
     assert setup.archive is not None
-    middle = candidate.at(setup.stages.search.middle)
+    middle = candidate.at(setup.observations.search.middle)
     try:
         setup.check(middle)
-        data, stages = setup.archive.around(setup.stages, middle)
+        data, observations = setup.archive.around(setup.observations, middle)
     except OutOfReach:  # Its own row will say so.
         return None
-    return targeted(data, stages.search, middle).mean_two_f
+    return targeted(data, observations.search, middle).mean_two_f

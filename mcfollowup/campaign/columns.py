@@ -24,7 +24,7 @@ def trial_columns(setups: Iterable[Setup]) -> tuple[Column, ...]:
 
 def follow_up_columns(setup: Setup, candidates: Array) -> tuple[Column, ...]:
     """Those of a follow-up of these candidates."""
-    detectors, orbits = setup.stages.detectors, "asini" in (candidates.dtype.names or ())
+    detectors, orbits = setup.observations.detectors, "asini" in (candidates.dtype.names or ())
     found = columns.follow_up_columns(detectors) + columns.CANDIDATE_ORBITS * orbits
     found += line_columns.LINES
     if setup.procedure.ladder:

@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.campaign.toplist import half_widths
 from mcfollowup.errors import OutOfReach
+from mcfollowup.followup.ladder.plan import LadderPlan
+from mcfollowup.followup.ladder.significance import too_loud_for_noise
+from mcfollowup.followup.zoom.planner import Planner
+from mcfollowup.followup.zoom.thresholds import signal_sigma
+from mcfollowup.fstat import cost
 from mcfollowup.job.setup import Setup
-from mcfollowup.observation.stages import Stages
-from mcfollowup.planning.ladder_plan import LadderPlan
-from mcfollowup.planning.planner import Planner
-from mcfollowup.planning.significance import too_loud_for_noise
-from mcfollowup.planning.thresholds import signal_sigma
-from mcfollowup.planning.timing import row_estimate
+from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.track import expected_mean_two_f
 
@@ -27,7 +28,7 @@ _NOISE_PEAK = 3.0  # the height of the loudest noise in a starting region, in st
 
 def trial_estimate(setup: Setup) -> tuple[float, int]:
     """The mean CPU seconds of a trial, with and without its signal, and a worker's peak bytes."""
-    search = setup.stages.search
+    search = setup.observations.search
     if setup.procedure.ladder:
         noise, seconds = _noise_peak(setup), []
         for wave, two_f, _ in _sources(setup, np.zeros(_LADDERS)):
@@ -49,8 +50,8 @@ def trial_estimate(setup: Setup) -> tuple[float, int]:
 
 def sampled_planners(setup: Setup, sigmas: Array) -> Iterator[Planner | None]:
     """Planners for sources, were each measured this far from its expectation. None if too weak."""
-    for wave, two_f, stages in _sources(setup, sigmas):
-        yield setup.planner(wave, two_f, stages=stages) if two_f > 4 else None
+    for wave, two_f, observations in _sources(setup, sigmas):
+        yield setup.planner(wave, two_f, observations=observations) if two_f > 4 else None
 
 
 def candidate_seconds(setup: Setup, candidates: Array) -> Array:
@@ -73,8 +74,8 @@ def candidate_seconds(setup: Setup, candidates: Array) -> Array:
 def ladder_obstacle(setup: Setup, plan: LadderPlan) -> tuple[int, str]:
     """How many of a ladder's stages the job's limits allow, and why no more, if not all."""
     budget, spent = setup.strategy.max_cost or math.inf, 0.0
-    for index, cost in enumerate(stage_costs(setup, plan)):
-        if (spent := spent + cost) > budget:
+    for index, price in enumerate(stage_costs(setup, plan)):
+        if (spent := spent + price) > budget:
             return index, f"costs {spent:.3g} s, more than followup.max_cost ({budget:.3g} s)"
         if problem := setup.procedure.too_many(plan.stages[index]["templates"]):
             return index, problem
@@ -83,7 +84,7 @@ def ladder_obstacle(setup: Setup, plan: LadderPlan) -> tuple[int, str]:
 
 def stage_costs(setup: Setup, plan: LadderPlan) -> list[float]:
     """Each stage's seconds in the paper's model, which `followup.max_cost` limits."""
-    search, zoom = setup.stages.search, setup.stages.zoom
+    search, zoom = setup.observations.search, setup.observations.follow_up
     return [
         setup.strategy.c0 * stage["templates"] * len(zoom if index else search)
         for index, stage in enumerate(plan.stages)
@@ -92,7 +93,7 @@ def stage_costs(setup: Setup, plan: LadderPlan) -> list[float]:
 
 def _one_candidate(setup: Setup, record: np.void) -> float:
     assert setup.archive is not None
-    search = setup.stages.search
+    search = setup.observations.search
     wave, listed = Doppler.from_record(record), float(record["mean_two_f"])
     try:
         setup.check(middle := wave.at(search.middle))
@@ -105,7 +106,7 @@ def _one_candidate(setup: Setup, record: np.void) -> float:
 
 def _by_ladder(setup: Setup, wave: Doppler, listed: float, widths: Mapping[str, float]) -> float:
     """A search picks its noise for looking like a signal, so that climbs most of the stages too."""
-    search = setup.stages.search
+    search = setup.observations.search
     two_f, count = float(np.fmax(listed, _noise_peak(setup))), search.segment_count
     plan = setup.ladder_plan(wave, two_f, widths)
     repeats = setup.procedure.off_source * too_loud_for_noise(two_f * count, 4 * count)
@@ -114,18 +115,18 @@ def _by_ladder(setup: Setup, wave: Doppler, listed: float, widths: Mapping[str, 
 
 def _by_zoom(setup: Setup, wave: Doppler) -> float:
     """A zoom's cost turns on the refined strength, so that is measured."""
-    from mcfollowup.pipeline.zoom import _measure  # Numba
+    from mcfollowup.followup.zoom.method import _measure  # Numba
 
     assert setup.archive is not None
-    data, stages = setup.archive.around(setup.stages, wave)
-    wave, measured = _measure(setup.procedure, data, stages.search, wave, map)
+    data, observations = setup.archive.around(setup.observations, wave)
+    wave, measured = _measure(setup.procedure, data, observations.search, wave, map)
     searches = []
     if (two_f := measured.mean_two_f) > 4:
         strategy = setup.strategy_for(wave.frequency, two_f)[0]
-        plan = setup.planner(wave, two_f, stages=stages, strategy=strategy).plan()
+        plan = setup.planner(wave, two_f, observations=observations, strategy=strategy).plan()
         if plan.limit is None and not setup.too_many_templates(plan):
             searches = [(plan, 1.0)]
-    return row_estimate(stages.search, searches, refine=setup.procedure.refine)[0]
+    return row_estimate(observations.search, searches, refine=setup.procedure.refine)[0]
 
 
 def _climbed(setup: Setup, plan: LadderPlan, most: int | None = None) -> float:
@@ -134,16 +135,25 @@ def _climbed(setup: Setup, plan: LadderPlan, most: int | None = None) -> float:
 
 
 def _noise_peak(setup: Setup) -> float:
-    return 4 + _NOISE_PEAK * math.sqrt(8 / setup.stages.search.segment_count)
+    return 4 + _NOISE_PEAK * math.sqrt(8 / setup.observations.search.segment_count)
 
 
-def _sources(setup: Setup, sigmas: Array) -> Iterator[tuple[Doppler, float, Stages]]:
+def _sources(setup: Setup, sigmas: Array) -> Iterator[tuple[Doppler, float, ObservationPair]]:
     rng = np.random.default_rng(0)
     for trial, away in enumerate(sigmas):
-        source, stages = setup.population.draw(rng, trial), setup.stages
+        source, observations = setup.population.draw(rng, trial), setup.observations
         if setup.archive and setup.population.strength != "mean_two_f":
-            stages = setup.archive.around(stages, source.doppler)[1]
-        source = setup.population.scale(source, stages.search, rng)
-        expected = expected_mean_two_f(stages.search, source)
-        two_f = expected + away * signal_sigma(expected - 4) / stages.search.segment_count**0.5
-        yield source.doppler, two_f, stages
+            observations = setup.archive.around(observations, source.doppler)[1]
+        source = setup.population.scale(source, observations.search, rng)
+        expected = expected_mean_two_f(observations.search, source)
+        two_f = (
+            expected + away * signal_sigma(expected - 4) / observations.search.segment_count**0.5
+        )
+        yield source.doppler, two_f, observations
+
+
+def row_estimate(search: Any, plans: Any, *, refine: bool) -> tuple[float, int]:
+    zoom = sum(weight * cost.grid_cost(plan.window, plan.grid) for plan, weight in plans)
+    return cost.seconds(cost.measuring_cost(search, refine=refine) + zoom), cost.worker_bytes(
+        search
+    )

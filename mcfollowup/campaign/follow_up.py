@@ -13,18 +13,24 @@ from mcfollowup.campaign.agreement import check_loudest, shortfall
 from mcfollowup.campaign.columns import follow_up_columns
 from mcfollowup.campaign.estimates import candidate_seconds
 from mcfollowup.campaign.headers import Draft
-from mcfollowup.campaign.toplist import as_listed, cluster, half_width_columns, rivals, shared
+from mcfollowup.campaign.toplist import (
+    as_listed,
+    cluster,
+    cluster_members,
+    half_width_columns,
+    shared,
+)
 from mcfollowup.campaign.work import with_remarks
 from mcfollowup.data.attach import attach_sfts
+from mcfollowup.followup.outcome import Row
 from mcfollowup.formats.candidates import read_candidates, without_names
+from mcfollowup.fstat.cost import worker_bytes
 from mcfollowup.job.file import with_settings
 from mcfollowup.job.inputs import Inputs, digest
 from mcfollowup.job.job import Job
 from mcfollowup.job.setup import Setup
 from mcfollowup.job.unused import given_keys, name_unused, unused_keys
 from mcfollowup.notices import collecting, notice
-from mcfollowup.pipeline.rows import Row
-from mcfollowup.planning.timing import row_estimate
 from mcfollowup.search.spread import Spread
 from mcfollowup.signals.source import Doppler
 from mcfollowup.store.header import Header
@@ -71,11 +77,11 @@ class FollowUp:
             if job.followup.method != "ladder":
                 job = with_settings(job, {"followup.refine": job.followup.refine is not False})
             setup = Setup.of(job, inputs)
-            segments = setup.stages.search.segment_count
+            segments = setup.observations.search.segment_count
             records = read_candidates(candidates, ref_time=ref_time, segments=segments)
             _name_unused(given, setup, records, sfts)
             assert setup.archive is not None
-            setup.archive.check_noise(setup.stages, _across_the_band(records))
+            setup.archive.check_noise(setup.observations, _across_the_band(records))
             check_loudest(setup, records)
             with collecting():  # What holds for one entry's band belongs in its row.
                 leaders = cluster(setup, records)
@@ -98,7 +104,9 @@ class FollowUp:
         leader = trial if self.leaders is None else int(self.leaders[trial])
         record = self.candidates[leader]
         with collecting() as found:
-            row = follow(self.setup, record, spread, rivals(self.candidates, self.leaders, leader))
+            row = follow(
+                self.setup, record, spread, cluster_members(self.candidates, self.leaders, leader)
+            )
         measured = row.get("mean_two_f", math.nan), row.get("segments", 1)
         found.append(shortfall(float(record["mean_two_f"]), *measured))
         row = with_remarks(row, [s for s in found if s not in self.warnings])
@@ -120,7 +128,7 @@ class FollowUp:
 
     def estimate(self, point: int) -> tuple[float, int]:
         """The mean is over all the input rows: members are free, and the preparation counts."""
-        memory = row_estimate(self.setup.stages.search, [], refine=False)[1]
+        memory = worker_bytes(self.setup.observations.search)
         return (self.preparation + float(self._seconds.sum())) / len(self.candidates), memory
 
     def longest(self) -> float:
@@ -146,14 +154,14 @@ class FollowUp:
         return self._header
 
     def _describe(self, warnings: list[str]) -> Header:
-        draft, stages = Draft(self.job, self.inputs), self.setup.stages
+        draft, observations = Draft(self.job, self.inputs), self.setup.observations
         draft.add(self.setup, {})
         if not self.setup.procedure.ladder:
-            for sentence in filter(None, [_REUSE * stages.overlap, self.setup.metric_aside]):
+            for sentence in filter(None, [_REUSE * observations.overlap, self.setup.metric_aside]):
                 notice(sentence)
         files = self.inputs.sfts(self.job)
         assert files is not None
-        used = stages.count
+        used = observations.count
         if unused := sum(map(len, files.starts.values())) - used:
             notice(f"{unused} SFTs lie outside the job's segments or detectors; {used} are used")
         return draft.finish(
@@ -169,7 +177,7 @@ class FollowUp:
 def _name_unused(job: Job, setup: Setup, candidates: Array, sfts: Any) -> None:
     """A key that the data were simulated with has had its effect."""
     orbits = "asini" in (candidates.dtype.names or ()) and bool(candidates["asini"].any())
-    idle = unused_keys(job, "follow-up", setup.stages, orbits=orbits)
+    idle = unused_keys(job, "follow-up", setup.observations, orbits=orbits)
     if simulation := getattr(getattr(sfts, "origin", None), "job", None):
         ours, theirs = given_keys(job), given_keys(simulation)
         made = [

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from mcfollowup.arrays import Array
-from mcfollowup.formats.yaml_file import dump_yaml
+from mcfollowup.formats.parsing.yaml_file import dump_yaml
 from mcfollowup.job.inputs import Inputs
 from mcfollowup.job.job import Job
-from mcfollowup.job.observing import describe, stage_arrays
+from mcfollowup.job.observing import describe, observation_arrays
 from mcfollowup.job.setup import Setup
 from mcfollowup.notices import notice
 from mcfollowup.store.columns import Column
@@ -34,8 +34,8 @@ class Draft:
         )
         if (key := data_keys(setup.job)) not in self._stored:
             self._stored[key] = len(self._stored)
-            self._arrays |= stage_arrays(setup.job, setup.stages, self._stored[key])
-            for sentence in describe(setup.stages):
+            self._arrays |= observation_arrays(setup.job, setup.observations, self._stored[key])
+            for sentence in describe(setup.observations):
                 notice(sentence)
         self._observations.append(self._stored[key])
 
@@ -73,5 +73,5 @@ class Draft:
 
 
 def data_keys(job: Job) -> str:
-    """Equal for points that share their `Stages`."""
+    """Equal for points that share their `ObservationPair`."""
     return repr((job.observation, job.followup.detectors, job.followup.start, job.followup.span))

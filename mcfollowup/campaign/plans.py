@@ -12,20 +12,20 @@ from pydantic import Field
 from mcfollowup.campaign.estimates import ladder_obstacle, stage_costs
 from mcfollowup.campaign.example import PAPER, example_candidate
 from mcfollowup.data.attach import attach_sfts
-from mcfollowup.job.job import Job
-from mcfollowup.job.schema import Number, Section, validate
-from mcfollowup.job.setup import Setup
-from mcfollowup.job.unused import name_unused, unused_keys
-from mcfollowup.notices import collecting, notice
-from mcfollowup.planning import thresholds
-from mcfollowup.planning.planner import Plan, Planner
-from mcfollowup.planning.timing import search_seconds
-from mcfollowup.planning.validity import (
+from mcfollowup.followup.zoom import thresholds
+from mcfollowup.followup.zoom.planner import Plan, Planner
+from mcfollowup.followup.zoom.validity import (
     cautions,
     orbit_cautions,
     sft_length_problem,
     sky_resolution_problem,
 )
+from mcfollowup.fstat import cost
+from mcfollowup.job.job import Job
+from mcfollowup.job.schema import Number, Section, validate
+from mcfollowup.job.setup import Setup
+from mcfollowup.job.unused import name_unused, unused_keys
+from mcfollowup.notices import collecting, notice
 from mcfollowup.signals.source import SPINS, Doppler, Source
 from mcfollowup.signals.track import expected_mean_two_f
 from mcfollowup.space.metric import refinement_factors, sky_templates
@@ -64,11 +64,11 @@ class Question:
 
     def ladder_answer(self, two_f: float) -> dict[str, Any]:
         """The stages that a signal of this strength would climb, and their cost."""
-        setup, zoom = self.setup, self.setup.stages.zoom
+        setup, zoom = self.setup, self.setup.observations.follow_up
         with collecting() as found:
             plan = setup.ladder_plan(self.candidate, two_f)
-            start = setup.procedure.start(setup.stages.search, self.candidate, {})
-        found += orbit_cautions(setup.stages.search, self.candidate, start.coordinates.orbit)
+            start = setup.procedure.start(setup.observations.search, self.candidate, {})
+        found += orbit_cautions(setup.observations.search, self.candidate, start.coordinates.orbit)
         costs, last = stage_costs(setup, plan), plan.stages[-1]
         allowed, obstacle = ladder_obstacle(setup, plan)
         limit = "cost" if obstacle else None if plan.confirmable else "data"
@@ -108,7 +108,7 @@ class Question:
             age = setup.job.population.min_spindown_age
             found += [setup.metric_aside, aside, setup.too_many_templates(plan)]
             found += cautions(planner, plan, spindown_age=age)
-        factors = refinement_factors(setup.stages.search.segment_count)
+        factors = refinement_factors(setup.observations.search.segment_count)
         return {
             "two_f": two_f,
             "method": method,
@@ -119,7 +119,7 @@ class Question:
             "templates": plan.grid.count,
             "snr2_required": plan.snr2_required,
             "probability": plan.probability,
-            "search_seconds": search_seconds(plan.window, plan.grid),
+            "search_seconds": cost.seconds(cost.grid_cost(plan.window, plan.grid)),
             "limit": plan.limit,
             "obstacle": plan.obstacle,
             "warnings": [sentence for sentence in found if sentence],
@@ -133,7 +133,7 @@ class Question:
 
     def _amplitude(self, two_f: float) -> float:
         """The h0 that gives this mean 2F, at the SNR^2 of an average orientation."""
-        search = self.setup.stages.search
+        search = self.setup.observations.search
         floor = search.mean_floor(self.candidate.frequency)
         sources = [
             Source(doppler=self.candidate, h0=floor, cosi=_AVERAGE_COSI, psi=psi, phi0=0)
@@ -172,11 +172,13 @@ def ask(job: Job, two_f: ArrayLike, given: Mapping[str, object], sfts: Any = Non
         candidate, replaced = example_candidate(job, given, setup.ref_time)
         setup.check(candidate)
         if setup.archive and setup.archive.estimate:
-            setup = replace(setup, stages=setup.archive.around(setup.stages, candidate)[1])
-        if problem := sft_length_problem(setup.stages.search, candidate):
+            setup = replace(
+                setup, observations=setup.archive.around(setup.observations, candidate)[1]
+            )
+        if problem := sft_length_problem(setup.observations.search, candidate):
             notice(problem)
         name_unused(
-            unused_keys(setup.job, "plan", setup.stages, orbits=candidate.binary) | replaced
+            unused_keys(setup.job, "plan", setup.observations, orbits=candidate.binary) | replaced
         )
     return Question(setup, candidate, strengths, notes)
 

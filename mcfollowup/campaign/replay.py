@@ -18,14 +18,14 @@ from mcfollowup import store
 from mcfollowup.campaign.simulation import Campaign
 from mcfollowup.campaign.trial import Trial, run_trial
 from mcfollowup.errors import InputError
+from mcfollowup.followup.outcome import Row
 from mcfollowup.formats.sfts import write_sfts
 from mcfollowup.job.setup import Setup
 from mcfollowup.notices import collecting
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.observation import Observation
-from mcfollowup.pipeline.rows import Row
+from mcfollowup.sfts.protocol import read_bins
 from mcfollowup.signals.orbit import peak_speed
-from mcfollowup.signals.sfts import read_bins
 from mcfollowup.signals.source import SPINS, Doppler, frequency_after
 
 _TOLERANCE = 1e-3  # another processor or release may round and interpolate differently
@@ -92,8 +92,8 @@ def loudest_template(trial: Trial) -> Doppler:
 
 def export_sfts(setup: Setup, trial: Trial, folder: Path) -> list[Path]:
     """Write the data of both stages, signal included, as one SFT file for each detector."""
-    doppler, stages, data = trial.source.doppler, trial.stages, trial.data
-    both, duration = (stages.search, stages.zoom), stages.search.sft_duration
+    doppler, observations, data = trial.source.doppler, trial.observations, trial.data
+    both, duration = (observations.search, observations.follow_up), observations.search.sft_duration
     lowest, highest = _band(trial)
     low, stop = (
         max(math.floor(lowest * duration) - _WINGS, 1),
@@ -103,7 +103,7 @@ def export_sfts(setup: Setup, trial: Trial, folder: Path) -> list[Path]:
         low, stop = max(low, archive.files.first_bin), min(stop, archive.files.stop_bin)
 
     paths = []
-    for name in stages.detectors:
+    for name in observations.detectors:
         starts, bins = np.empty(0), []
         for observation in both:
             mine = observation.detector == NAMES.index(name)
@@ -120,7 +120,7 @@ def export_sfts(setup: Setup, trial: Trial, folder: Path) -> list[Path]:
 
 def _band(trial: Trial) -> tuple[float, float]:
     """The frequencies that LALPulsar reads for the source as it strays, or the best template."""
-    whole, stray, ends = trial.stages.whole, trial.source.stray, []
+    whole, stray, ends = trial.observations.whole, trial.source.stray, []
     time = whole.start + whole.span * np.linspace(0, 1, 257)
     strayed = stray.cycles(time + 0.5) - stray.cycles(time - 0.5) if stray else 0.0
     for wave in (trial.source.doppler, loudest_template(trial)):
@@ -146,7 +146,7 @@ def lalpulsar_command(trial: Trial, paths: list[Path], ephemeris: str | None = N
     """A shell command that computes 2F at the loudest template in the written SFT files."""
     window, best = coherent_window(trial), loudest_template(trial)
     assert window is not None
-    files = dict(zip(trial.stages.detectors, paths, strict=True))
+    files = dict(zip(trial.observations.detectors, paths, strict=True))
     names = sorted(window.detectors)
     options = {
         "DataFiles": ";".join(str(files[name]) for name in names),

@@ -4,17 +4,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mcfollowup.followup.method import Candidate
+from mcfollowup.followup.outcome import Row
+from mcfollowup.fstat.targeted import targeted
 from mcfollowup.job.disturbances import draw_each
 from mcfollowup.job.setup import Setup
-from mcfollowup.observation.stages import Stages
-from mcfollowup.pipeline.procedure import Candidate
-from mcfollowup.pipeline.rows import Row
+from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.search.line_template import loudest_on_line
-from mcfollowup.search.targeted import targeted
+from mcfollowup.sfts.protocol import SFTs, Sum
 from mcfollowup.signals.disturbances import Lines
 from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.noise import GaussianNoise
-from mcfollowup.signals.sfts import SFTs, Sum
 from mcfollowup.signals.source import Doppler, Source
 from mcfollowup.signals.track import expected_mean_two_f
 from mcfollowup.space.ellipsoid import mismatch_ellipsoid
@@ -31,11 +31,11 @@ class Scene:
     source: Source
     data: SFTs
     noise: SFTs
-    stages: Stages
+    observations: ObservationPair
     disturbance: Row = field(default_factory=dict)
 
     def columns(self) -> Row:
-        source, search = self.source, self.stages.search
+        source, search = self.source, self.observations.search
         floor = search.mean_floor(source.doppler.frequency)
         return {
             **source.doppler.columns(),
@@ -54,21 +54,23 @@ class Scene:
 def draw_scene(setup: Setup, trial: int, rng: np.random.Generator) -> Scene:
     """Draw a source, and inject it into noise."""
     source = setup.population.draw(rng, trial)
-    noise, stages = _noise(setup, source.doppler, rng)
-    source = setup.population.scale(source, stages.search, rng)
-    scene = Scene(source=source, data=Sum(noise, Signal(source)), noise=noise, stages=stages)
+    noise, observations = _noise(setup, source.doppler, rng)
+    source = setup.population.scale(source, observations.search, rng)
+    scene = Scene(
+        source=source, data=Sum(noise, Signal(source)), noise=noise, observations=observations
+    )
     return _disturbed(setup, trial, scene, rng) if setup.job.observation.disturbances else scene
 
 
 def _disturbed(setup: Setup, trial: int, scene: Scene, rng: np.random.Generator) -> Scene:
     """Add the job's disturbances, and if it says so, put one of them in the source's place."""
-    keys, noise, stages, wave = (
+    keys, noise, observations, wave = (
         setup.job.observation,
         scene.noise,
-        scene.stages,
+        scene.observations,
         scene.source.doppler,
     )
-    each = draw_each(setup.job, stages.search, rng, wave, stages.zoom)
+    each = draw_each(setup.job, observations.search, rng, wave, observations.follow_up)
     lines = Lines(tuple(line for some in each for line in some))
     which = trial % len(each) if keys.start_at_disturbance else 0
     line = each[which][0]
@@ -82,19 +84,19 @@ def _disturbed(setup: Setup, trial: int, scene: Scene, rng: np.random.Generator)
         return replace(scene, data=Sum(scene.data, lines), noise=Sum(noise, lines), disturbance=row)
 
     if setup.archive:  # the noise floors at the line
-        there = replace(wave.at(stages.search.middle), frequency=line.frequency)
-        noise, stages = setup.archive.around(setup.stages, there)
+        there = replace(wave.at(observations.search.middle), frequency=line.frequency)
+        noise, observations = setup.archive.around(setup.observations, there)
     data, strategy = Sum(noise, lines), setup.strategy
     wave = loudest_on_line(
         data,
-        stages.search,
+        observations.search,
         line.frequency,
         rng,
         spindown=strategy.spindowns > 0,
         directed=wave if strategy.directed else None,
     )
     silent = Source(doppler=wave.at(setup.ref_time), h0=0.0, cosi=0.0, psi=0.0, phi0=0.0)
-    return Scene(source=silent, data=data, noise=noise, stages=stages, disturbance=row)
+    return Scene(source=silent, data=data, noise=noise, observations=observations, disturbance=row)
 
 
 def find_candidate(setup: Setup, scene: Scene, rng: np.random.Generator) -> tuple[Candidate, Row]:
@@ -103,7 +105,7 @@ def find_candidate(setup: Setup, scene: Scene, rng: np.random.Generator) -> tupl
     The paper measures the mean 2F at the source, and draws from the Fisher ellipsoid of that
     strength. With refinement or the ladder, the candidate lies anywhere in the starting region.
     """
-    procedure, search = setup.procedure, scene.stages.search
+    procedure, search = setup.procedure, scene.observations.search
     strategy, wave = procedure.strategy, scene.source.apparent(search)
     at_line = setup.job.observation.start_at_disturbance
     if at_line and (procedure.ladder or procedure.refine):
@@ -127,8 +129,10 @@ def find_candidate(setup: Setup, scene: Scene, rng: np.random.Generator) -> tupl
     return Candidate(wave, mean_two_f=measured.mean_two_f), dict(measured.columns())
 
 
-def _noise(setup: Setup, doppler: Doppler, rng: np.random.Generator) -> tuple[SFTs, Stages]:
+def _noise(
+    setup: Setup, doppler: Doppler, rng: np.random.Generator
+) -> tuple[SFTs, ObservationPair]:
     """One realisation, which serves every stage: fresh Gaussian noise, or the user's SFTs."""
     if setup.archive:
-        return setup.archive.around(setup.stages, doppler)
-    return GaussianNoise(int(rng.integers(2**64, dtype=np.uint64))), setup.stages
+        return setup.archive.around(setup.observations, doppler)
+    return GaussianNoise(int(rng.integers(2**64, dtype=np.uint64))), setup.observations

@@ -12,21 +12,21 @@ from mcfollowup.campaign.columns import trial_columns
 from mcfollowup.campaign.estimates import sampled_planners, trial_estimate
 from mcfollowup.campaign.headers import Draft, data_keys
 from mcfollowup.campaign.work import with_remarks
-from mcfollowup.formats.yaml_file import parse_yaml
-from mcfollowup.job.file import build_job, job_at, sweep_points
-from mcfollowup.job.inputs import Inputs
-from mcfollowup.job.job import Job
-from mcfollowup.job.observing import build_stages
-from mcfollowup.job.setup import Setup
-from mcfollowup.job.unused import given_keys, name_unused, unused_keys
-from mcfollowup.notices import collecting, notice
-from mcfollowup.pipeline.rows import Row
-from mcfollowup.planning.validity import (
+from mcfollowup.followup.outcome import Row
+from mcfollowup.followup.zoom.validity import (
     group,
     next_spindown_problem,
     orbit_cautions,
     sky_resolution_problem,
 )
+from mcfollowup.formats.parsing.yaml_file import parse_yaml
+from mcfollowup.job.file import build_job, job_at, sweep_points
+from mcfollowup.job.inputs import Inputs
+from mcfollowup.job.job import Job
+from mcfollowup.job.observing import build_observations
+from mcfollowup.job.setup import Setup
+from mcfollowup.job.unused import given_keys, name_unused, unused_keys
+from mcfollowup.notices import collecting, notice
 from mcfollowup.search.spread import Spread
 from mcfollowup.store.columns import Column
 from mcfollowup.store.header import Header
@@ -73,8 +73,8 @@ class Campaign:
         if (setup := self._setups.get(point)) is None:
             job = job_at(self.job, self.points[point])
             alike = [s for s in self._setups.values() if data_keys(s.job) == data_keys(job)]
-            stages = alike[0].stages if alike else build_stages(job, self.inputs)
-            setup = Setup(job, self.inputs, stages, job.population.frequency)
+            observations = alike[0].observations if alike else build_observations(job, self.inputs)
+            setup = Setup(job, self.inputs, observations, job.population.frequency)
             self._setups = dict(list(self._setups.items())[1 - _KEPT :]) | {point: setup}
         return setup
 
@@ -105,15 +105,19 @@ class Campaign:
             setup = self.setup(index)
             setup.check_population()
             if setup.archive:
-                setup.archive.check_noise(setup.stages, setup.population.extremes())
+                setup.archive.check_noise(setup.observations, setup.population.extremes())
             draft.add(setup, parameters)
             columns |= {column.name: column for column in trial_columns([setup])}
             where = f"point {index}" if len(self.points) > 1 else ""
             found = [] if setup.procedure.ladder else [setup.metric_aside, *self._cautions(setup)]
             for wave in setup.population.extremes():
-                found += orbit_cautions(setup.stages.search, wave, setup.strategy.orbit_of(wave))
+                found += orbit_cautions(
+                    setup.observations.search, wave, setup.strategy.orbit_of(wave)
+                )
             cautions += [(where, sentence) for sentence in _one_of_each_kind(found)]
-            here = unused_keys(setup.job, "run", setup.stages, orbits=setup.population.has_orbits)
+            here = unused_keys(
+                setup.job, "run", setup.observations, orbits=setup.population.has_orbits
+            )
             idle, used = here | idle, used | (given_keys(setup.job).keys() - here.keys())
         name_unused({key: why for key, why in idle.items() if key not in used})
         for sentence in group(cautions, "points"):

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcfollowup.arrays import Array
+from mcfollowup.followup.outcome import Row, sentences
 from mcfollowup.job.setup import Setup
 from mcfollowup.observation.observation import Observation
-from mcfollowup.pipeline.rows import Row, sentences
-from mcfollowup.signals.sfts import SFTs
+from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
 from mcfollowup.store.columns import Column
 
@@ -23,14 +23,14 @@ def cluster(setup: Setup, candidates: Array) -> Array | None:
     wanted = keys.method == "ladder" if keys.cluster is None else keys.cluster
     if not wanted or len(candidates) < 2:
         return None
-    from mcfollowup.pipeline.clusters import BLOCK, find_leaders  # Numba
+    from mcfollowup.followup.clustering.leaders import BLOCK, find_leaders  # Numba
     from mcfollowup.search.refinement import refine
 
     def load(wave: Doppler) -> tuple[SFTs, Observation]:
         assert archive is not None
         setup.check(wave)
-        data, stages = archive.around(setup.stages, wave, extra=BLOCK)
-        return data, stages.search
+        data, observations = archive.around(setup.observations, wave, extra=BLOCK)
+        return data, observations.search
 
     def climb(data: SFTs, observation: Observation, wave: Doppler) -> Doppler:
         """The orbit is held: searching it is the follow-up's own work, within its budget."""
@@ -43,12 +43,12 @@ def cluster(setup: Setup, candidates: Array) -> Array | None:
             directed=strategy.directed or getattr(keys.uncertainty, "sky", None) == 0,
         )[0]
 
-    search = setup.stages.search
+    search = setup.observations.search
     waves = [Doppler.from_record(record).at(search.middle) for record in candidates]
     return find_leaders(waves, candidates["mean_two_f"], search, load, climb, _kinds(candidates))
 
 
-def rivals(candidates: Array, leaders: Array | None, leader: int) -> Array:
+def cluster_members(candidates: Array, leaders: Array | None, leader: int) -> Array:
     """The loudest of the entries that a leader stands for."""
     if leaders is None:
         return candidates[:0]

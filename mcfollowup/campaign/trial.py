@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcfollowup.campaign.scene import draw_scene, find_candidate
+from mcfollowup.followup.ladder.climb import Climb
+from mcfollowup.followup.outcome import Row, Status
+from mcfollowup.followup.verdict import Judgement, judge
+from mcfollowup.followup.zoom.planner import Plan
 from mcfollowup.job.setup import Setup
-from mcfollowup.observation.stages import Stages
-from mcfollowup.pipeline.climb import Climb
-from mcfollowup.pipeline.rows import Row, Status
-from mcfollowup.pipeline.verdict import Judgement, judge
-from mcfollowup.planning.planner import Plan
-from mcfollowup.search.recall import Recall
+from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.search.spread import Spread
-from mcfollowup.signals.sfts import SFTs
+from mcfollowup.sfts.protocol import SFTs
+from mcfollowup.sfts.recall import Recall
 from mcfollowup.signals.source import Doppler, Source
 from mcfollowup.space.metric import phase_mismatch
 
@@ -27,7 +27,7 @@ class Trial:
     row: Row
     source: Source
     data: SFTs
-    stages: Stages
+    observations: ObservationPair
     plan: Plan | None = None
     climb: Climb | None = None
     best: Doppler | None = None
@@ -39,7 +39,7 @@ def run_trial(setup: Setup, point: int, trial: int, spread: Spread = map) -> Tri
     scene = draw_scene(setup, trial, rng)
     data = scene.data
     if not (setup.procedure.ladder or setup.procedure.refine):
-        scene = replace(scene, data=Recall(data, scene.stages.search))
+        scene = replace(scene, data=Recall(data, scene.observations.search))
     candidate, measured = find_candidate(setup, scene, rng)
     offset = None
     if setup.job.followup.random_offset:
@@ -49,7 +49,7 @@ def run_trial(setup: Setup, point: int, trial: int, spread: Spread = map) -> Tri
     result = judge(
         setup.procedure,
         scene.data,
-        scene.stages,
+        scene.observations,
         candidate,
         control=scene.noise,
         offset=offset,
@@ -65,7 +65,9 @@ def run_trial(setup: Setup, point: int, trial: int, spread: Spread = map) -> Tri
         row["best_mismatch"] = phase_mismatch(
             reached, scene.source.doppler, result.best.at(setup.ref_time)
         )
-    return Trial(row, scene.source, data, scene.stages, result.plan, result.climb, result.best)
+    return Trial(
+        row, scene.source, data, scene.observations, result.plan, result.climb, result.best
+    )
 
 
 def _columns(result: Judgement, ref_time: float) -> Row:

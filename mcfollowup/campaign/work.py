@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Protocol
 
-from mcfollowup.pipeline.rows import Row
+from mcfollowup.followup.outcome import Row
 from mcfollowup.search.spread import Spread
 from mcfollowup.store.header import Header
 

@@ -95,7 +95,7 @@ def job_from_options(
     path: Path, settings: list[str] | None, trials: int | None = None, seed: int | None = None
 ) -> "Job":
     """Load a job with `--set`, `--trials` and `--seed` applied."""
-    from mcfollowup.formats.yaml_file import parse_yaml
+    from mcfollowup.formats.parsing.yaml_file import parse_yaml
     from mcfollowup.job.file import load_job
 
     values: dict[str, Any] = {}

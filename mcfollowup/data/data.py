@@ -17,9 +17,9 @@ from mcfollowup.data.sharing import Bar
 from mcfollowup.data.supply import Supply, View
 from mcfollowup.data.templates import evaluate, plain, read
 from mcfollowup.errors import InputError
-from mcfollowup.search.amplitudes import estimate_amplitudes
-from mcfollowup.search.line_robust import line_robust
-from mcfollowup.search.points import Points, two_f_of
+from mcfollowup.fstat.amplitudes import estimate_amplitudes
+from mcfollowup.fstat.line_robust import line_robust
+from mcfollowup.fstat.points.batch import Points, two_f_of
 from mcfollowup.signals.source import Doppler
 
 Duration = float | str | None

@@ -8,8 +8,8 @@ import numpy as np
 from mcfollowup.data.origin import Origin
 from mcfollowup.data.supply import Supply, View
 from mcfollowup.errors import InputError, OutOfReach
-from mcfollowup.job.simulated import Simulated
 from mcfollowup.observation.detectors import NAMES
+from mcfollowup.sfts.simulated import Simulated
 
 
 def floors(supply: Supply, frequency: float) -> dict[str, float]:
@@ -22,7 +22,9 @@ def floors(supply: Supply, frequency: float) -> dict[str, float]:
             f"to {stop / data.sft_duration:.4f} Hz); choose a frequency inside it"
         )
     if supply.archive.estimate:
-        data = supply.archive.between(supply.stages(View()), centre, centre + 1, frequency)[1].zoom
+        data = supply.archive.between(supply.observations(View()), centre, centre + 1, frequency)[
+            1
+        ].follow_up
     return {name: data.only([name]).mean_floor(frequency) for name in data.detectors}
 
 

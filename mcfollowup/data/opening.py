@@ -10,12 +10,12 @@ from mcfollowup.data.data import Data
 from mcfollowup.data.origin import Origin
 from mcfollowup.data.supply import Supply
 from mcfollowup.errors import InputError
-from mcfollowup.job.archive import Archive
 from mcfollowup.job.file import build_job
-from mcfollowup.job.observing import build_stages
+from mcfollowup.job.observing import build_observations
 from mcfollowup.job.sft_times import ephemeris_used
 from mcfollowup.job.values import ALL, LAST_EPOCH
 from mcfollowup.notices import notice
+from mcfollowup.sfts.archive import Archive
 from mcfollowup.signals.source import Doppler
 
 _NARROW = 2.0  # Hz, of a band whose noise is checked at once, in its middle
@@ -57,22 +57,24 @@ def open_sfts(
     try:
         job = build_job({}, {"observation": keys}, "open_sfts", Path.cwd())
         job, inputs = attach_sfts(job, label)
-        files, stages = inputs.sft_files[label], build_stages(job, inputs)
+        files, observations = inputs.sft_files[label], build_observations(job, inputs)
     except InputError as error:  # These are arguments here, and not the keys of a job.
         message = re.sub(r"^(open_sfts: )observation\.(\w+)(\.all)?", r"\1\2", str(error))
         raise InputError(message.replace("sqrt_sx, asd or psd", "one")) from None
     if others := sorted(set(job.observation.sqrt_sx or ()) - {ALL, *files.detectors}):
         notice(f"open_sfts: sqrt_sx of {', '.join(others)} is unused: no SFT is from there")
     band = files.first_bin / files.duration, files.stop_bin / files.duration
-    supply = Supply(Archive(files, estimate=sqrt_sx is None), stages.whole)
+    supply = Supply(Archive(files, estimate=sqrt_sx is None), observations.whole)
     if band[1] - band[0] < _NARROW:
-        middle = Doppler(alpha=0, delta=0, frequency=sum(band) / 2, ref_time=stages.whole.middle)
-        supply.archive.check_noise(stages, [middle])
+        middle = Doppler(
+            alpha=0, delta=0, frequency=sum(band) / 2, ref_time=observations.whole.middle
+        )
+        supply.archive.check_noise(observations, [middle])
         supply.checked = True
     origin = Origin(
         sfts=files,
         label=label,
-        ephemeris=ephemeris_used(job, inputs, stages.whole),
+        ephemeris=ephemeris_used(job, inputs, observations.whole),
         band=band,
         sqrt_sx=job.observation.sqrt_sx or {},
         chosen_ephemeris=ephemeris is not None,

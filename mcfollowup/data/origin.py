@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from mcfollowup.formats.sfts import SFTFiles
 from mcfollowup.job.job import Job
-from mcfollowup.job.simulated import Simulated
+from mcfollowup.sfts.simulated import Simulated
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats.frames import read_templates
-from mcfollowup.formats.header import unit_of
-from mcfollowup.formats.names import field_of
+from mcfollowup.formats.parsing.frames import read_templates
+from mcfollowup.formats.parsing.header import unit_of
+from mcfollowup.formats.parsing.names import field_of
 from mcfollowup.signals import orbit
 from mcfollowup.signals.source import SPINS, Doppler
 from mcfollowup.space.box import Box

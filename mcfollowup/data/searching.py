@@ -20,8 +20,8 @@ from mcfollowup.data.regions import read_region
 from mcfollowup.data.sharing import Bar, share
 from mcfollowup.data.supply import Supply
 from mcfollowup.errors import InputError, OutOfReach
+from mcfollowup.fstat.targeted import targeted
 from mcfollowup.search.region import box_band, box_cost, search_box
-from mcfollowup.search.targeted import targeted
 from mcfollowup.signals.source import Doppler
 from mcfollowup.space.box import Box
 
@@ -74,7 +74,7 @@ def search_region(
 
 def _admit(supply: Supply, box: Box, chosen: Options) -> float:
     """The number of templates, of a search that the data hold and the budget allows."""
-    data = supply.stages(chosen.view).search
+    data = supply.observations(chosen.view).search
     supply.check(chosen.view, box.centre)
     templates, seconds = box_cost(data, box, chosen.mismatch, top=chosen.top)
     if chosen.max_cost is not None and not seconds <= chosen.max_cost:

@@ -14,20 +14,20 @@ from mcfollowup.data.origin import Origin
 from mcfollowup.data.supply import EARTH_DOPPLER, Supply
 from mcfollowup.errors import InputError
 from mcfollowup.formats.sources import read_sources
-from mcfollowup.job.archive import Archive
 from mcfollowup.job.disturbances import draw_disturbances
 from mcfollowup.job.file import JobLike, as_job, with_settings
 from mcfollowup.job.inputs import Inputs, digest
 from mcfollowup.job.job import Job
-from mcfollowup.job.observing import build_stages
+from mcfollowup.job.observing import build_observations
 from mcfollowup.job.population_keys import STRENGTHS
 from mcfollowup.job.populations import build_population, check_stray_times
 from mcfollowup.job.sft_times import ephemeris_name
-from mcfollowup.job.simulated import WINGS, Simulated
 from mcfollowup.job.unused import given_keys, name_unused, unused_keys
 from mcfollowup.notices import notice
 from mcfollowup.observation.observation import Observation
-from mcfollowup.observation.stages import Stages
+from mcfollowup.observation.pair import ObservationPair
+from mcfollowup.sfts.archive import Archive
+from mcfollowup.sfts.simulated import WINGS, Simulated
 from mcfollowup.signals.noise import GaussianNoise
 from mcfollowup.signals.source import Source
 from mcfollowup.signals.strays import frequency_offsets
@@ -72,20 +72,24 @@ def simulate(
     if job.observation.sfts is not None:
         raise job.error("observation.sfts", "a simulation makes its own; remove it, or open_sfts")
     inputs = Inputs()
-    stages = build_stages(job, inputs)
-    whole = stages.whole
-    idle = unused_keys(job, "run", stages, orbits=True)  # The rest may serve a follow-up.
+    observations = build_observations(job, inputs)
+    whole = observations.whole
+    idle = unused_keys(job, "run", observations, orbits=True)  # The rest may serve a follow-up.
     name_unused({key: why for key, why in idle.items() if key.startswith("observation.")})
     for_noise, for_sources, for_lines = np.random.default_rng(job.seed).spawn(3)
     key = int(for_noise.integers(2**64, dtype=np.uint64))
-    waves = _sources(job, inputs, stages, sources, for_sources)
+    waves = _sources(job, inputs, observations, sources, for_sources)
     first = waves[0].doppler if waves else None
-    lines = draw_disturbances(job, stages.search, for_lines, first, stages.zoom)
+    lines = draw_disturbances(job, observations.search, for_lines, first, observations.follow_up)
 
     ephemeris = ephemeris_name(job, inputs)
     arrays = [whole.keys, whole.floor, *(whole.curves[d] for d in sorted(whole.curves))]
     contents = [digest(array) for array in arrays], whole.sft_duration, ephemeris, job.seed
-    drawn = bool(noise), job.observation.disturbances, (table := _table(waves, stages)).to_csv()
+    drawn = (
+        bool(noise),
+        job.observation.disturbances,
+        (table := _table(waves, observations)).to_csv(),
+    )
     simulated = Simulated(
         observation=whole,
         noise=GaussianNoise(key) if noise else None,
@@ -102,9 +106,9 @@ def simulate(
 
 
 def _sources(
-    job: Job, inputs: Inputs, stages: Stages, given: Any, rng: np.random.Generator
+    job: Job, inputs: Inputs, observations: ObservationPair, given: Any, rng: np.random.Generator
 ) -> tuple[Source, ...]:
-    keys, search = job.population, stages.search
+    keys, search = job.population, observations.search
     if given is None and keys.sources is None:
         if keys.model_fields_set:
             notice("no source is drawn from the job's population; for one, give sources=1")
@@ -161,13 +165,13 @@ def _with_margins(ends: list[float], whole: Observation) -> tuple[float, float] 
     return max(float(min(ends) - margin), 1 / whole.sft_duration), float(max(ends) + margin)
 
 
-def _table(waves: tuple[Source, ...], stages: Stages) -> pd.DataFrame:
+def _table(waves: tuple[Source, ...], observations: ObservationPair) -> pd.DataFrame:
     rows = [
         wave.doppler.columns()
         | {"ref_time": wave.doppler.ref_time}
         | {name: getattr(wave, name) for name in ("h0", "cosi", "psi", "phi0")}
         | wave.columns()
-        | {"mean_two_f": expected_mean_two_f(stages.search, wave)}
+        | {"mean_two_f": expected_mean_two_f(observations.search, wave)}
         for wave in waves
     ]
     return pd.DataFrame(rows)

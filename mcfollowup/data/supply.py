@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from mcfollowup.errors import InputError, OutOfReach
-from mcfollowup.job.archive import KERNEL_MARGIN, Archive
-from mcfollowup.job.band import Band, Recorded, band_of
-from mcfollowup.job.simulated import Synthesised
+from mcfollowup.followup.zoom.validity import sft_length_caution, sft_length_problem
 from mcfollowup.notices import notice
 from mcfollowup.observation import times
 from mcfollowup.observation.observation import Observation
-from mcfollowup.observation.stages import Stages
-from mcfollowup.planning.validity import sft_length_caution, sft_length_problem
-from mcfollowup.signals.sfts import SFTs
+from mcfollowup.observation.pair import ObservationPair
+from mcfollowup.sfts.archive import KERNEL_MARGIN, Archive
+from mcfollowup.sfts.band import Band, Recorded, band_of
+from mcfollowup.sfts.protocol import SFTs
+from mcfollowup.sfts.simulated import Synthesised
 from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.track import sft_loss
 
@@ -45,7 +45,7 @@ class Supply:
     archive: Archive
     observation: Observation
     checked: bool = False
-    _views: dict[View, Stages] = field(default_factory=dict)
+    _views: dict[View, ObservationPair] = field(default_factory=dict)
     _cells: dict[tuple[View, int], tuple[SFTs, Observation]] = field(default_factory=dict)
     _band: Band | None = None
     _last: int = 0
@@ -58,9 +58,9 @@ class Supply:
         """The bins, from and up to, that the data hold."""
         return self.archive.files.first_bin, self.archive.files.stop_bin
 
-    def stages(self, view: View) -> Stages:
+    def observations(self, view: View) -> ObservationPair:
         """The SFTs of a view in its segments, which start with the data."""
-        if (stages := self._views.get(view)) is None:
+        if (observations := self._views.get(view)) is None:
             data = whole = self.observation
             if view.detectors:
                 if absent := [name for name in view.detectors if name not in whole.detectors]:
@@ -77,8 +77,8 @@ class Supply:
                     )
                 tiles = times.tile(whole.start, length, math.ceil(whole.span / length))
                 data = replace(data, segments=np.minimum(tiles, whole.start + whole.span))
-            stages = _keep(self._views, view, Stages(data, data))
-        return stages
+            observations = _keep(self._views, view, ObservationPair(data, data))
+        return observations
 
     def near(self, view: View, wave: Doppler) -> tuple[SFTs, Observation]:
         """The data and their floors for all waves in the `CELL` that this one has at mid-time."""
@@ -103,26 +103,28 @@ class Supply:
 
     def between(self, view: View, wave: Doppler, low: int, stop: int) -> tuple[SFTs, Observation]:
         """The data, and their floors for waves, such as `wave`, between these bins."""
-        stages = self.stages(view)
+        observations = self.observations(view)
         self.check(view, wave)
         margin = math.ceil(stop * EARTH_DOPPLER) + KERNEL_MARGIN
         frequency = (low + stop) / 2 / self.observation.sft_duration
-        data, stages = self.archive.between(stages, low - margin, stop + margin, frequency)
-        return data, stages.search
+        data, observations = self.archive.between(
+            observations, low - margin, stop + margin, frequency
+        )
+        return data, observations.search
 
     def check(self, view: View, wave: Doppler) -> None:
         """Refuse a wave that the data do not hold. The first has the noise around it checked."""
-        stages = self.stages(view)
+        observations = self.observations(view)
         if wave.at(self.observation.middle).frequency < 1:
             raise OutOfReach(
                 f"{wave.frequency:g} Hz with {wave.f1dot:g} Hz/s is below 1 Hz in the observation; "
                 "check the spin-down and the reference time"
             )
-        self.archive.check(stages, wave)
+        self.archive.check(observations, wave)
         if not self.checked:
-            self.archive.check_noise(stages, [wave])
+            self.archive.check_noise(observations, [wave])
             self.checked = True
-        data = stages.search
+        data = observations.search
         self._drift = max(self._drift, drift(wave.frequency, wave.f1dot, wave.asini, wave.period))
         if (loss := sft_loss(data, wave)) > _MORE * self._loss and (
             sentence := sft_length_problem(data, wave) or sft_length_caution(data, wave)

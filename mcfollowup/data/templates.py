@@ -9,10 +9,10 @@ from mcfollowup.arrays import Array
 from mcfollowup.data.sharing import Bar, cores, share
 from mcfollowup.data.supply import CELL, Supply, View, drift
 from mcfollowup.formats.candidates import read_candidates
-from mcfollowup.formats.cells import GPS_RANGE
-from mcfollowup.formats.frames import Templates, is_path, read_templates
-from mcfollowup.formats.names import SPIN_DOWNS
-from mcfollowup.search.points import Points, two_f_at, two_f_of
+from mcfollowup.formats.parsing.cells import GPS_RANGE
+from mcfollowup.formats.parsing.frames import Templates, is_path, read_templates
+from mcfollowup.formats.parsing.names import SPIN_DOWNS
+from mcfollowup.fstat.points.batch import Points, two_f_at, two_f_of
 from mcfollowup.signals.source import Doppler
 
 _BATCH = 1024, 5120  # templates: large ones share more work, and small ones fill more threads

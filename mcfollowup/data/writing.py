@@ -10,9 +10,9 @@ from mcfollowup.data.supply import Supply
 from mcfollowup.errors import InputError
 from mcfollowup.formats.extra import import_extra
 from mcfollowup.formats.sfts import SFTFiles, load_band, write_sfts
-from mcfollowup.job.simulated import Simulated, Synthesised
 from mcfollowup.observation.observation import Observation
-from mcfollowup.signals.sfts import read_bins
+from mcfollowup.sfts.protocol import read_bins
+from mcfollowup.sfts.simulated import Simulated, Synthesised
 
 MAX_BINS = 2.5e8  # in one file, which is 2 GB and is held twice while it is written
 _BINS, _SFTS = 1024, 2048  # synthesised at a time

@@ -14,11 +14,11 @@ from mcfollowup import store
 from mcfollowup.analysis.calibration import Estimate, improve
 from mcfollowup.campaign.simulation import Campaign
 from mcfollowup.errors import InputError, RunError
+from mcfollowup.followup.outcome import Status
 from mcfollowup.job.file import with_settings
 from mcfollowup.job.job import Job
 from mcfollowup.job.unused import name_unused, unused_keys
 from mcfollowup.notices import collecting
-from mcfollowup.pipeline.rows import Status
 from mcfollowup.store.files import beside
 
 _ROUNDS = (0.25, 0.5, 4.0)  # trials in each round, as multiples of the job's
@@ -51,7 +51,7 @@ def calibrate(job: Job, output: Path, execute: Execute, say: Callable[[str], Non
     plain = Campaign.from_job(job).setup(0)
     with collecting() as warnings:
         name_unused(
-            unused_keys(given, "calibrate", plain.stages, orbits=plain.population.has_orbits)
+            unused_keys(given, "calibrate", plain.observations, orbits=plain.population.has_orbits)
         )
     setup = plain.identity
     made_with = {"seed": job.seed, "trials": job.trials, "setup": setup}

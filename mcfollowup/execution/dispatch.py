@@ -19,7 +19,7 @@ from mcfollowup.execution.long_trials import LongTrials
 from mcfollowup.execution.schedule import Batch, Schedule
 from mcfollowup.execution.tasks import Outcome, Parcel, run_batch, tabulate, wrong_version
 from mcfollowup.execution.terminal import say
-from mcfollowup.pipeline.rows import Status
+from mcfollowup.followup.outcome import Status
 from mcfollowup.store.header import Header
 from mcfollowup.store.shelf import Shelf, Trial
 from mcfollowup.store.table import Table

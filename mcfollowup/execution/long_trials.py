@@ -10,7 +10,7 @@ from distributed import Client
 from mcfollowup.errors import RunError
 from mcfollowup.execution.schedule import Batch
 from mcfollowup.execution.sharing import shelf_key
-from mcfollowup.pipeline.rows import Status
+from mcfollowup.followup.outcome import Status
 from mcfollowup.store.shelf import Shelf, Trial
 from mcfollowup.store.table import Table
 

@@ -15,10 +15,8 @@ import numpy as np
 
 _LARGEST = 2**20  # Bytes. The scheduler holds every part of the searches under way.
 _DEEPEST = 12
-_SCIENCE = tuple(
-    f"mcfollowup.{name}."
-    for name in ("observation", "signals", "space", "search", "planning", "pipeline")
-)
+_FOLDERS = ("observation", "signals", "space", "fstat", "search", "followup")
+_SCIENCE = tuple(f"mcfollowup.{name}." for name in _FOLDERS)
 _PLAIN = {
     *(("builtins", name) for name in ("complex", "range", "set", "frozenset", "slice")),
     ("numpy", "dtype"),

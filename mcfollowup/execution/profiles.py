@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats.yaml_file import read_yaml
+from mcfollowup.formats.parsing.yaml_file import read_yaml
 from mcfollowup.job.schema import BadKey, Seconds, Section, Whole, quantity, suggest, validate
 
 _BYTES = {"MB": 1e6, "GB": 1e9, "TB": 1e12, "MiB": 2**20, "GiB": 2**30, "M": 2**20, "G": 2**30}

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mcfollowup.analysis.criteria import above_threshold, injected
 from mcfollowup.analysis.intervals import stopping_trial
 from mcfollowup.analysis.summary import SUMMARY_INPUTS
-from mcfollowup.pipeline.rows import Status
+from mcfollowup.followup.outcome import Status
 from mcfollowup.store.header import Header
 from mcfollowup.store.table import Table
 

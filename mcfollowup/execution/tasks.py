@@ -24,7 +24,7 @@ from mcfollowup.campaign.work import Work
 from mcfollowup.errors import RunError
 from mcfollowup.execution.compiling import has_kernels, watching_compiler
 from mcfollowup.execution.sharing import Sharing, one_thread
-from mcfollowup.pipeline.rows import Row, Status
+from mcfollowup.followup.outcome import Row, Status
 from mcfollowup.store.columns import Column
 from mcfollowup.store.table import Table, as_column
 

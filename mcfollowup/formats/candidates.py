@@ -8,13 +8,14 @@ import numpy as np
 from numpy.lib.recfunctions import repack_fields
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats import keyed, names, parameters, toplists
-from mcfollowup.formats.frames import from_memory, is_path
-from mcfollowup.formats.given import Given, listed
+from mcfollowup.formats import parameters, toplists
 from mcfollowup.formats.half_widths import complete_half_widths, summarise_samples
-from mcfollowup.formats.header import name_of
+from mcfollowup.formats.parsing import keyed, names
+from mcfollowup.formats.parsing.frames import from_memory, is_path
+from mcfollowup.formats.parsing.given import Given, listed
+from mcfollowup.formats.parsing.header import name_of
+from mcfollowup.formats.parsing.text import decode, read_bytes, split_lines
 from mcfollowup.formats.tempo import read_par
-from mcfollowup.formats.text import decode, read_bytes, split_lines
 from mcfollowup.formats.times import read_segments
 from mcfollowup.formats.weave import read_weave
 from mcfollowup.notices import collecting, notice

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcfollowup.formats.given import Given
-from mcfollowup.formats.names import HALF_WIDTH_FIELDS, HALF_WIDTHS
+from mcfollowup.formats.parsing.given import Given
+from mcfollowup.formats.parsing.names import HALF_WIDTH_FIELDS, HALF_WIDTHS
 from mcfollowup.notices import notice
 
 _COVERED = 0.997  # of the samples in each parameter: three standard deviations of a Gaussian

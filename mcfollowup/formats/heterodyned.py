@@ -33,7 +33,7 @@ _NO_PHASE = {"PSR", "PSRJ", "PSRB", "NAME", "H0", "IOTA", "COSIOTA", "PSI", "PHI
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Series:
+class HeterodynedSeries:
     """One detector's samples at GPS `times`, and the wave whose phase was taken out of them."""
 
     path: Path
@@ -48,7 +48,7 @@ class Series:
     ephemeris: str
 
 
-def read_series(path: Path) -> Series:
+def read_series(path: Path) -> HeterodynedSeries:
     """Read a file that CWInPy heterodyned for an isolated pulsar, at twice its spin."""
     try:
         with h5py.File(path) as file:
@@ -74,7 +74,9 @@ def read_series(path: Path) -> Series:
         ) from None
     except (ValueError, RuntimeError) as error:
         raise InputError(f"{path}: {error}; use SFTs made from the strain instead") from None
-    return Series(path=path, detector=about["detector"], times=times, values=values, **wave)
+    return HeterodynedSeries(
+        path=path, detector=about["detector"], times=times, values=values, **wave
+    )
 
 
 def _check_settings(about: dict[str, Any]) -> None:
@@ -105,7 +107,7 @@ def _wave(text: str) -> dict[str, Any]:
         }
 
 
-def write_series(series: Series, folder: Path) -> tuple[Path, int]:
+def write_series(series: HeterodynedSeries, folder: Path) -> tuple[Path, int]:
     """Write the SFTs of a series as one standard file. Returns its path and their number."""
     index = _blocks(series.times)
     if not len(index):
@@ -137,7 +139,7 @@ def _blocks(times: Array) -> Array:
     return np.concatenate(whole).reshape(-1, SAMPLES)
 
 
-def _track(series: Series, times: Array) -> tuple[Array, Array]:
+def _track(series: HeterodynedSeries, times: Array) -> tuple[Array, Array]:
     """The fraction of a cycle and the frequency at the detector, by LALPulsar as in CWInPy."""
     lal = import_extra("lal", "Making SFTs")
     find = import_extra("solar_system_ephemerides.paths", "Making SFTs").body_ephemeris_path

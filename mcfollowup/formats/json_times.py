@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats.limits import MAX_ROWS
-from mcfollowup.formats.table import Table
+from mcfollowup.formats.parsing.limits import MAX_ROWS
+from mcfollowup.formats.parsing.table import Table
 from mcfollowup.notices import notice
 
 _OPENING = re.compile(r'\s*(\{\s*["\'}]|\[\s*([\[{\](]|"?[0-9][^\]]*(\]\s*)?\Z))')

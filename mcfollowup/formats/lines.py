@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats.cells import number
-from mcfollowup.formats.header import is_comment, is_number, name_of, split
-from mcfollowup.formats.text import Line, read_lines
+from mcfollowup.formats.parsing.cells import number
+from mcfollowup.formats.parsing.header import is_comment, is_number, name_of, split
+from mcfollowup.formats.parsing.text import Line, read_lines
 from mcfollowup.notices import notice
 
 MAX_LINES = 200_000  # with every harmonic counted

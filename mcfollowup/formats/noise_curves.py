@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats.cells import epoch
-from mcfollowup.formats.header import unit_of
-from mcfollowup.formats.table import Table, parse_table
-from mcfollowup.formats.text import Line, read_lines
+from mcfollowup.formats.parsing.cells import epoch
+from mcfollowup.formats.parsing.header import unit_of
+from mcfollowup.formats.parsing.table import Table, parse_table
+from mcfollowup.formats.parsing.text import Line, read_lines
 from mcfollowup.notices import notice
 
 _FREQUENCY = {"f", "freq", "frequency", "freqbinstart"}

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats.given import Given
-from mcfollowup.formats.names import ORBIT, ORBIT_FIELDS
+from mcfollowup.formats.parsing.given import Given
+from mcfollowup.formats.parsing.names import ORBIT, ORBIT_FIELDS
 from mcfollowup.signals.orbit import MAX_ECC, MAX_SPEED, orbit_problem
 
 _MJD_RANGE = (4e4, 7e4)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats import cells
-from mcfollowup.formats.columns import REQUIRED
-from mcfollowup.formats.given import Given, listed
-from mcfollowup.formats.header import name_of
-from mcfollowup.formats.names import ORBIT_FIELDS, PHASE_FIELDS, SPIN_DOWNS
 from mcfollowup.formats.orbits import complete_orbit
+from mcfollowup.formats.parsing import cells
+from mcfollowup.formats.parsing.columns import REQUIRED
+from mcfollowup.formats.parsing.given import Given, listed
+from mcfollowup.formats.parsing.header import name_of
+from mcfollowup.formats.parsing.names import ORBIT_FIELDS, PHASE_FIELDS, SPIN_DOWNS
 
 _ROUNDING = 1e-4  # pi / 2 written with few digits may lie just beyond the pole
 _IN_RADIANS = "Give it in radians, or put (deg) after the name of its column."

@@ -14,7 +14,7 @@ import numpy as np
 
 from mcfollowup.errors import InputError
 from mcfollowup.formats.ephemeris import ERFA
-from mcfollowup.formats.limits import MAX_SFTS
+from mcfollowup.formats.parsing.limits import MAX_SFTS
 from mcfollowup.formats.sft_catalogue import (
     Catalogue,
     quiet_lal,

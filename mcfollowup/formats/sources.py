@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats import keyed, names, parameters
-from mcfollowup.formats.columns import from_table
-from mcfollowup.formats.frames import from_memory, is_path
-from mcfollowup.formats.given import Given
-from mcfollowup.formats.table import parse_table
+from mcfollowup.formats import parameters
+from mcfollowup.formats.parsing import keyed, names
+from mcfollowup.formats.parsing.columns import from_table
+from mcfollowup.formats.parsing.frames import from_memory, is_path
+from mcfollowup.formats.parsing.given import Given
+from mcfollowup.formats.parsing.table import parse_table
+from mcfollowup.formats.parsing.text import read_lines
 from mcfollowup.formats.tempo import read_par
-from mcfollowup.formats.text import read_lines
 
 _WANTED = names.DOPPLER | names.AMPLITUDES
 _AGREEMENT = 0.01  # of values that repeat one another, which may be written with three digits

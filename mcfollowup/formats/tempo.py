@@ -8,10 +8,10 @@ import erfa
 import numpy as np
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats import cells, columns, keyed, names
-from mcfollowup.formats.given import Given
-from mcfollowup.formats.header import name_of
-from mcfollowup.formats.text import Line
+from mcfollowup.formats.parsing import cells, columns, keyed, names
+from mcfollowup.formats.parsing.given import Given
+from mcfollowup.formats.parsing.header import name_of
+from mcfollowup.formats.parsing.text import Line
 from mcfollowup.notices import notice
 
 _SPINS = ("frequency", *names.SPIN_DOWNS)

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats.cells import GPS_RANGE, epoch, number, quote
-from mcfollowup.formats.header import is_number
 from mcfollowup.formats.json_times import is_json, json_table
-from mcfollowup.formats.table import Table, parse_table
-from mcfollowup.formats.text import read_text, split_lines
+from mcfollowup.formats.parsing.cells import GPS_RANGE, epoch, number, quote
+from mcfollowup.formats.parsing.header import is_number
+from mcfollowup.formats.parsing.table import Table, parse_table
+from mcfollowup.formats.parsing.text import read_text, split_lines
 
 SEGMENT_LAYOUTS = ("lalpulsar", "gwosc", "segwizard")
 TIMESTAMP_LAYOUTS = ("gps", "sec-ns")

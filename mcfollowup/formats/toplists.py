@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats import columns, names
-from mcfollowup.formats.given import Given
-from mcfollowup.formats.keyed import read_cff
-from mcfollowup.formats.table import Table, parse_table
-from mcfollowup.formats.text import Line
+from mcfollowup.formats.parsing import columns, names
+from mcfollowup.formats.parsing.given import Given
+from mcfollowup.formats.parsing.keyed import read_cff
+from mcfollowup.formats.parsing.table import Table, parse_table
+from mcfollowup.formats.parsing.text import Line
 
 _PYFSTAT_VALUE = r"':\s*(?:np\.\w+\()?(?!None)([^\s,;)}\"]+)"
 _REF_TIME = re.compile(

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats import names
-from mcfollowup.formats.columns import gather
 from mcfollowup.formats.extra import import_extra
-from mcfollowup.formats.given import Given
-from mcfollowup.formats.limits import MAX_ROWS
+from mcfollowup.formats.parsing import names
+from mcfollowup.formats.parsing.columns import gather
+from mcfollowup.formats.parsing.given import Given
+from mcfollowup.formats.parsing.limits import MAX_ROWS
 from mcfollowup.formats.toplists import header_value
 
 

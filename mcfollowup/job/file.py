@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats.yaml_file import read_yaml
+from mcfollowup.formats.parsing.yaml_file import read_yaml
 from mcfollowup.job.job import TABLE, Job, Table
 from mcfollowup.job.observation_keys import NOISE_KEYS, TIME_KEYS
 from mcfollowup.job.population_keys import STRENGTHS

@@ -17,7 +17,7 @@ from mcfollowup.formats.sfts import SFTFiles, scan_sfts
 from mcfollowup.formats.sources import read_sources
 from mcfollowup.formats.times import read_segments, read_timestamps
 from mcfollowup.job.job import Job
-from mcfollowup.job.simulated import Simulated
+from mcfollowup.sfts.simulated import Simulated
 from mcfollowup.store.header import Header
 
 

@@ -8,7 +8,7 @@ from pydantic import (
     model_validator,
 )
 
-from mcfollowup.formats.limits import MAX_SFTS
+from mcfollowup.formats.parsing.limits import MAX_SFTS
 from mcfollowup.formats.times import SEGMENT_LAYOUTS, TIMESTAMP_LAYOUTS
 from mcfollowup.job.disturbance_keys import Disturbances
 from mcfollowup.job.schema import (

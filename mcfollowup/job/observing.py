@@ -8,7 +8,7 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.errors import InputError
-from mcfollowup.formats.limits import MAX_SFTS
+from mcfollowup.formats.parsing.limits import MAX_SFTS
 from mcfollowup.job.inputs import Inputs
 from mcfollowup.job.job import Job
 from mcfollowup.job.observation_keys import NOISE_KEYS, TIME_KEYS
@@ -18,10 +18,10 @@ from mcfollowup.notices import notice
 from mcfollowup.observation import times
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.observation import Observation, observe
-from mcfollowup.observation.stages import Stages
+from mcfollowup.observation.pair import ObservationPair
 
 
-def build_stages(job: Job, inputs: Inputs) -> Stages:
+def build_observations(job: Job, inputs: Inputs) -> ObservationPair:
     keys, followup, files = job.observation, job.followup, inputs.sfts(job)
     duration = files.duration if files else keys.sft_duration
     finders, zoomers = _detectors(job, inputs)
@@ -63,8 +63,8 @@ def build_stages(job: Job, inputs: Inputs) -> Stages:
     if not elsewhere:
         zoom_span = np.array([[search.start, search.start + search.span]])
         if set(zoomers) == set(finders) and np.array_equal(segments[1:, 0], segments[:-1, 1]):
-            return Stages(search, replace(search, segments=zoom_span))
-    return Stages(search, build(zoomers, zoom_span, "followup"))
+            return ObservationPair(search, replace(search, segments=zoom_span))
+    return ObservationPair(search, build(zoomers, zoom_span, "followup"))
 
 
 def _extent(starts: Iterable[Array], covered: Array, duration: float) -> tuple[float, float]:
@@ -199,9 +199,9 @@ def _check_size(job: Job, span: float, duration: float) -> None:
         )
 
 
-def describe(stages: Stages) -> list[str]:
+def describe(observations: ObservationPair) -> list[str]:
     """Sentences on the segments that are empty or have one detector only."""
-    search, notes = stages.search, []
+    search, notes = observations.search, []
     total = len(search.segments)
     if empty := total - search.segment_count:
         notes.append(f"{empty} of {total} segments hold no data and are left out of the mean 2F")
@@ -216,10 +216,10 @@ def describe(stages: Stages) -> list[str]:
     return notes
 
 
-def stage_arrays(job: Job, stages: Stages, index: int) -> dict[str, Array]:
+def observation_arrays(job: Job, observations: ObservationPair, index: int) -> dict[str, Array]:
     """The SFT times and noise floors, by their paths in a results file."""
-    both = {"search": stages.search, "zoom": stages.zoom}
-    if stages.zoom.geometry is stages.search.geometry:
+    both = {"search": observations.search, "zoom": observations.follow_up}
+    if observations.follow_up.geometry is observations.search.geometry:
         del both["zoom"]
     arrays = {}
     for stage, observation in both.items():

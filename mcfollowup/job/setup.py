@@ -11,23 +11,23 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.errors import OutOfReach
-from mcfollowup.job.archive import Archive
+from mcfollowup.followup.ladder.plan import LadderPlan, plan_ladder
+from mcfollowup.followup.ladder.stages import Ladder, segment_length
+from mcfollowup.followup.method import Procedure
+from mcfollowup.followup.zoom.planner import Plan, Planner
+from mcfollowup.followup.zoom.strategy import Strategy
+from mcfollowup.followup.zoom.validity import sft_length_problem
 from mcfollowup.job.disturbances import check_disturbances
 from mcfollowup.job.followup_keys import VETOES
 from mcfollowup.job.inputs import Inputs, digest
 from mcfollowup.job.job import Job
 from mcfollowup.job.observation_keys import NOISE_KEYS
-from mcfollowup.job.observing import build_stages, has_noise_floor
+from mcfollowup.job.observing import build_observations, has_noise_floor
 from mcfollowup.job.populations import build_population, check_stray_times
 from mcfollowup.job.values import ALL
 from mcfollowup.notices import notice
-from mcfollowup.observation.stages import Stages
-from mcfollowup.pipeline.procedure import Procedure
-from mcfollowup.planning.ladder import Ladder, segment_length
-from mcfollowup.planning.ladder_plan import LadderPlan, plan_ladder
-from mcfollowup.planning.planner import Plan, Planner
-from mcfollowup.planning.strategy import Strategy
-from mcfollowup.planning.validity import sft_length_problem
+from mcfollowup.observation.pair import ObservationPair
+from mcfollowup.sfts.archive import Archive
 from mcfollowup.signals.population import Population
 from mcfollowup.signals.source import Doppler
 
@@ -50,18 +50,18 @@ class Setup:
 
     job: Job
     inputs: Inputs
-    stages: Stages
+    observations: ObservationPair
     shared_band: tuple[float, float] | None = None
 
     @classmethod
     def of(cls, job: Job, inputs: Inputs | None = None) -> "Setup":
         inputs = inputs or Inputs()
-        return cls(job, inputs, build_stages(job, inputs))
+        return cls(job, inputs, build_observations(job, inputs))
 
     @property
     def ref_time(self) -> float:
         given = self.job.observation.ref_time
-        return self.stages.search.middle if given is None else given
+        return self.observations.search.middle if given is None else given
 
     @cached_property
     def identity(self) -> dict[str, str]:
@@ -74,7 +74,10 @@ class Setup:
         }
         for key in _FREE_KEYS + (() if job.followup.refine else ("refine", "search_mismatch")):
             identity.pop(f"followup.{key}", None)
-        for name, data in (("observation", self.stages.search), ("zoom data", self.stages.zoom)):
+        for name, data in (
+            ("observation", self.observations.search),
+            ("zoom data", self.observations.follow_up),
+        ):
             times = digest(np.concatenate([data.geometry.time, data.detector, data.edges]))
             identity[name] = f"{len(data)} SFTs in {data.segment_count} segments ({times})"
         return identity
@@ -152,7 +155,7 @@ class Setup:
 
     def _check_stages(self, lengths: list[float]) -> None:
         """The search's own segments are the first stage, and all the data are the last."""
-        own, span = segment_length(self.stages.search), self.stages.zoom.span
+        own, span = segment_length(self.observations.search), self.observations.follow_up.span
         if lengths and lengths[0] < 0.9 * own:
             raise self.job.error(
                 "followup.stages",
@@ -165,7 +168,7 @@ class Setup:
     @cached_property
     def known_lines(self) -> dict[str, Array]:
         """Each detector's list of known lines."""
-        paths, present = self.job.followup.known_lines or {}, self.stages.detectors
+        paths, present = self.job.followup.known_lines or {}, self.observations.detectors
         for name in sorted(paths.keys() - {ALL, *present}):
             notice(f"followup.known_lines.{name} is unused, as {name} has no data")
         chosen = {name: paths.get(name, paths.get(ALL)) for name in present}
@@ -189,19 +192,19 @@ class Setup:
 
     def check_population(self) -> None:
         """Refuse, before any trial runs, sources that these data cannot serve."""
-        check_disturbances(self.job, self.stages.detectors, has_source=True)
-        check_stray_times(self.job, self.stages.search)
+        check_disturbances(self.job, self.observations.detectors, has_source=True)
+        check_stray_times(self.job, self.observations.search)
         for doppler in self.population.extremes():
             try:
                 self.check(doppler)
-                if problem := sft_length_problem(self.stages.search, doppler):
+                if problem := sft_length_problem(self.observations.search, doppler):
                     notice(problem)
             except OutOfReach as error:
                 raise self.job.error("population", str(error)) from None
 
     def check(self, doppler: Doppler) -> None:
         """Raise `OutOfReach` if these data cannot serve this wave."""
-        for observation in (self.stages.search, self.stages.zoom):
+        for observation in (self.observations.search, self.observations.follow_up):
             ends = observation.start, observation.start + observation.span
             if not all(1 <= doppler.at(time).frequency <= 1.1e4 for time in ends):
                 raise OutOfReach(
@@ -213,7 +216,7 @@ class Setup:
             if not self.archive and (problem := sft_length_problem(observation, doppler)):
                 raise OutOfReach(problem)
         if self.archive:
-            self.archive.check(self.stages, doppler)
+            self.archive.check(self.observations, doppler)
 
     def too_many_templates(self, plan: Plan) -> str:
         """Why the plan's grid will not be searched, if it is beyond the job's limit."""
@@ -224,23 +227,23 @@ class Setup:
     ) -> LadderPlan:
         """The ladder's stages and their cost, for a candidate with these half-widths of its own."""
         assert self.procedure.ladder is not None
-        start = self.procedure.start(self.stages.search, wave, widths or {})
-        return plan_ladder(self.procedure.ladder, self.stages, start, mean_two_f)
+        start = self.procedure.start(self.observations.search, wave, widths or {})
+        return plan_ladder(self.procedure.ladder, self.observations, start, mean_two_f)
 
     def planner(
         self,
         candidate: Doppler,
         mean_two_f: float,
         *,
-        stages: Stages | None = None,
+        observations: ObservationPair | None = None,
         strategy: Strategy | None = None,
     ) -> Planner:
         """A planner for one candidate."""
-        stages = stages or self.stages
+        observations = observations or self.observations
         return Planner(
             candidate=candidate,
             mean_two_f=mean_two_f,
-            found_in=stages.search,
-            data=stages.zoom,
+            found_in=observations.search,
+            data=observations.follow_up,
             strategy=strategy or self.strategy,
         )

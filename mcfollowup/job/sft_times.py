@@ -8,11 +8,11 @@ from mcfollowup.formats.ephemeris import ERFA, JPL, read_ephemeris
 from mcfollowup.job.inputs import Inputs
 from mcfollowup.job.job import Job
 from mcfollowup.job.observation_keys import TIME_KEYS
-from mcfollowup.job.simulated import Simulated
 from mcfollowup.notices import collecting, notice
 from mcfollowup.observation import times
 from mcfollowup.observation.geometry import Ephemeris
 from mcfollowup.observation.observation import Observation
+from mcfollowup.sfts.simulated import Simulated
 
 
 def chosen_starts(job: Job, inputs: Inputs, detector: str) -> Array:

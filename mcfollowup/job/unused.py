@@ -11,7 +11,7 @@ from mcfollowup.job.population_keys import STRENGTHS, Position
 from mcfollowup.job.values import ALL
 from mcfollowup.notices import notice
 from mcfollowup.observation.detectors import NAMES
-from mcfollowup.observation.stages import Stages
+from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.signals.source import SPINS
 
 Command = Literal["run", "plan", "follow-up", "calibrate"]
@@ -33,7 +33,9 @@ _ONE_CANDIDATE = "`plan` runs no trials, and plans for one candidate of the mean
 _REAL = "`follow-up` simulates nothing, and follows the candidates in your list"
 
 
-def unused_keys(job: Job, command: Command, stages: Stages, *, orbits: bool) -> dict[str, str]:
+def unused_keys(
+    job: Job, command: Command, observations: ObservationPair, *, orbits: bool
+) -> dict[str, str]:
     """Why each idle key is so, by its dotted name.
 
     `stages` are the job's data, and `orbits` says whether any source or candidate is in a binary.
@@ -41,10 +43,10 @@ def unused_keys(job: Job, command: Command, stages: Stages, *, orbits: bool) -> 
     given, found = given_keys(job), dict[str, str]()
     for prefix, reasons in (
         ("", _top(command)),
-        ("observation.", _observation(job, command, stages)),
-        ("observation.", _detector_entries(job, stages.detectors)),
+        ("observation.", _observation(job, command, observations)),
+        ("observation.", _detector_entries(job, observations.detectors)),
         ("population.", _population(job, command)),
-        ("followup.", _followup(job, command, stages.detectors)),
+        ("followup.", _followup(job, command, observations.detectors)),
         (
             "followup.",
             _ladder(job, orbits) if job.followup.method == "ladder" else _zoom(job, command),
@@ -88,7 +90,7 @@ def _top(command: Command) -> Reasons:
         yield ("stop",), "a calibration runs all of its trials"
 
 
-def _observation(job: Job, command: Command, stages: Stages) -> Reasons:
+def _observation(job: Job, command: Command, observations: ObservationPair) -> Reasons:
     keys = job.observation
     if keys.segment_list:
         yield (
@@ -97,7 +99,7 @@ def _observation(job: Job, command: Command, stages: Stages) -> Reasons:
         )
     if keys.sfts:
         yield ("duty_cycle", "mean_lock", "duty_cycle_seed"), "the SFTs have their own gaps"
-        if keys.sft_duration != (duration := stages.search.sft_duration):
+        if keys.sft_duration != (duration := observations.search.sft_duration):
             yield ("sft_duration",), f"the SFTs are {duration:g} s long"
     if command in ("plan", "follow-up"):
         yield (
@@ -111,7 +113,7 @@ def _observation(job: Job, command: Command, stages: Stages) -> Reasons:
         yield ("segments_format",), "the job names no file of segments"
     if not keys.timestamps:
         yield ("timestamps_format",), "the job names no file of timestamps"
-    choices = [keys.choice(TIME_KEYS, name) for name in stages.detectors]
+    choices = [keys.choice(TIME_KEYS, name) for name in observations.detectors]
     if not any(key == "duty_cycle" and value < 1 for key, value in choices):
         yield ("mean_lock", "duty_cycle_seed"), "no detector has an observation.duty_cycle below 1"
 

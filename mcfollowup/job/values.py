@@ -13,7 +13,7 @@ from pydantic import (
     Field,
 )
 
-from mcfollowup.formats import cells
+from mcfollowup.formats.parsing import cells
 from mcfollowup.job.schema import (
     ANGLE_UNITS,
     YEAR,

@@ -26,7 +26,7 @@ def polarisations(frame: Array) -> Array:
 
 
 @lru_cache(maxsize=8)
-def facing(alpha: float, delta: float) -> tuple[Array, Array]:
+def sky_basis(alpha: float, delta: float) -> tuple[Array, Array]:
     """`sky_frame` and `polarisations` of one position, which a trial asks for many times."""
     frame = sky_frame(alpha, delta)
     return frame, polarisations(frame)
@@ -34,7 +34,7 @@ def facing(alpha: float, delta: float) -> tuple[Array, Array]:
 
 def antenna_patterns(geometry: Geometry, alpha: float, delta: float) -> Array:
     """a and b at each time, (2, n)."""
-    return facing(alpha, delta)[1] @ geometry.tensor
+    return sky_basis(alpha, delta)[1] @ geometry.tensor
 
 
 # The rate of change of the tensor's components per radian of the Earth's rotation.

@@ -11,7 +11,7 @@ from mcfollowup.analysis.findings import Findings
 from mcfollowup.analysis.sensitivity import Sensitivity
 from mcfollowup.report import plots
 from mcfollowup.report.phrases import settings
-from mcfollowup.report.pictures import Picture, Section, picture
+from mcfollowup.report.pictures import Picture, ReportSection, picture
 
 MAX_CURVES = 12
 _SHAPES = (
@@ -20,7 +20,7 @@ _SHAPES = (
 )
 
 
-def campaign_sections(results: Findings) -> Iterator[Section]:
+def campaign_sections(results: Findings) -> Iterator[ReportSection]:
     """The sections that suit the campaign's method and population."""
     trials = results.trials
     pooled = ", all points together" if len(results.summary) > 1 else ""
@@ -30,9 +30,9 @@ def campaign_sections(results: Findings) -> Iterator[Section]:
 
     if results.sensitivity:
         yield _curves(results.sensitivity)
-    yield Section("Against the plan", list(_against_the_plan(results, signals)))
+    yield ReportSection("Against the plan", list(_against_the_plan(results, signals)))
     if "verdict" in trials and (is_ladder(trials) or trials["verdict"].eq("vetoed").any()):
-        yield Section("Verdicts and vetoes", list(_verdicts(results, pooled)))
+        yield ReportSection("Verdicts and vetoes", list(_verdicts(results, pooled)))
     if signals and is_ladder(trials):
         pictures = _each(
             trials[climbed],
@@ -45,12 +45,12 @@ def campaign_sections(results: Findings) -> Iterator[Section]:
                 "For steady signals, honest standard errors keep to the grey 95% band.",
             ),
         )
-        yield Section(f"What the ladder measured{pooled}", pictures)
+        yield ReportSection(f"What the ladder measured{pooled}", pictures)
     if signals and (not is_ladder(trials) or zoomed["status"].eq("ok").any()):
-        yield Section(f"Signal and noise{pooled}", _signal_and_noise(zoomed))
+        yield ReportSection(f"Signal and noise{pooled}", _signal_and_noise(zoomed))
     if signals:
-        yield Section(f"Efficiency{pooled}", _efficiency(results))
-    yield Section("Time, templates and cost", _costs(results, pooled))
+        yield ReportSection(f"Efficiency{pooled}", _efficiency(results))
+    yield ReportSection("Time, templates and cost", _costs(results, pooled))
 
 
 def _each(trials: pd.DataFrame, *captions: tuple[Callable[..., Axes], str]) -> list[Picture]:
@@ -128,7 +128,7 @@ def _costs(results: Findings, pooled: str) -> list[Picture]:
     return pictures
 
 
-def _curves(curves: list[Sensitivity]) -> Section:
+def _curves(curves: list[Sensitivity]) -> ReportSection:
     def draw(ax: Axes, pair: list[Sensitivity]) -> Axes:
         for curve in pair:
             plots.efficiency_curve(ax, curve)
@@ -141,4 +141,4 @@ def _curves(curves: list[Sensitivity]) -> Section:
         picture(f"{name}. {legend}" if name else legend, draw, pair)
         for name, pair in groups[:MAX_CURVES]
     ]
-    return Section(f"Efficiency curves{some}", pictures)
+    return ReportSection(f"Efficiency curves{some}", pictures)

@@ -7,7 +7,7 @@ from itertools import groupby
 from mcfollowup.analysis.criteria import is_ladder
 from mcfollowup.analysis.findings import Findings
 from mcfollowup.analysis.intervals import too_many
-from mcfollowup.pipeline.rows import Status
+from mcfollowup.followup.outcome import Status
 from mcfollowup.report import tables, verdict_tables
 from mcfollowup.report.candidate_tables import candidate_tables
 from mcfollowup.report.headline import headline, noun

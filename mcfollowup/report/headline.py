@@ -6,7 +6,7 @@ from mcfollowup.analysis.criteria import above_threshold, injected, is_ladder
 from mcfollowup.analysis.findings import Findings
 from mcfollowup.analysis.intervals import too_many
 from mcfollowup.analysis.summary import is_number, swept_keys
-from mcfollowup.pipeline.rows import VERDICTS
+from mcfollowup.followup.outcome import VERDICTS
 from mcfollowup.report import tables
 from mcfollowup.report.phrases import counted, job_value, probability, settings
 from mcfollowup.report.tables import Record

@@ -11,7 +11,7 @@ from mcfollowup.report.campaign_sections import campaign_sections
 from mcfollowup.report.digest import digest
 from mcfollowup.report.pages import render
 from mcfollowup.report.phrases import number
-from mcfollowup.report.pictures import Section, picture
+from mcfollowup.report.pictures import ReportSection, picture
 from mcfollowup.report.plots.style import thinned
 from mcfollowup.report.survivor_sections import survivor_sections
 from mcfollowup.report.tables import Block, Record
@@ -35,12 +35,12 @@ def report(results: Findings) -> str:
     )
 
 
-def _follow_up(results: Findings) -> Iterator[Section]:
+def _follow_up(results: Findings) -> Iterator[ReportSection]:
     caption = "The loudest coherent 2F of each candidate that was searched."
     if "stages" in results.trials:
         caption = "Each candidate that was followed, by its 2F less that of noise: 4 a segment."
     if len(results.trials) > 1 or "stages" not in results.trials:
-        yield Section("All candidates", [picture(caption, plots.candidates, results.trials)])
+        yield ReportSection("All candidates", [picture(caption, plots.candidates, results.trials)])
     yield from survivor_sections(results.trials)
 
 

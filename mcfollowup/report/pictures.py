@@ -20,7 +20,7 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     """A heading with the sentences, tables and pictures under it."""
 
     title: str

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from mcfollowup.arrays import Array
 from mcfollowup.campaign.plans import Question
-from mcfollowup.planning import thresholds
-from mcfollowup.planning.planner import DAY
+from mcfollowup.followup.zoom import thresholds
+from mcfollowup.followup.zoom.planner import DAY
 from mcfollowup.report.plots.style import BLUE, GREY, PLAN, RED, finish
 
 _PAPER = (5.0, 13.0)  # the range of mean 2F in its figure

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from mcfollowup.campaign.plans import Question
-from mcfollowup.planning.validity import group
+from mcfollowup.followup.zoom.validity import group
 from mcfollowup.report.ladder_plans import ladder_lines
 from mcfollowup.report.layout import wrapped
 from mcfollowup.report.phrases import aligned, time_span, whole

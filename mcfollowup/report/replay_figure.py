@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 from mcfollowup.analysis.decoded import decode
 from mcfollowup.campaign.replay import loudest_template
 from mcfollowup.campaign.trial import Trial
+from mcfollowup.followup.zoom.planner import DAY
+from mcfollowup.fstat.rows.tiles import evaluate
+from mcfollowup.fstat.targeted import targeted
 from mcfollowup.observation.observation import Observation
-from mcfollowup.planning.planner import DAY
 from mcfollowup.report import plots
 from mcfollowup.report.plots.style import BLUE, GREY, PLAN, RED, finish
-from mcfollowup.search.targeted import targeted
-from mcfollowup.search.tiles import evaluate
 from mcfollowup.signals.source import ORBIT
 from mcfollowup.signals.track import snr2_per_sft
 from mcfollowup.space.grid import Rows
@@ -40,7 +40,7 @@ def _threshold(trial: Trial) -> float:
 
 
 def _window(trial: Trial) -> Observation:
-    return trial.plan.window if trial.plan else trial.stages.zoom
+    return trial.plan.window if trial.plan else trial.observations.follow_up
 
 
 def two_f_map(ax: Axes, trial: Trial) -> Axes:

@@ -18,7 +18,7 @@ from mcfollowup.report.phrases import (
     time_span,
     whole,
 )
-from mcfollowup.report.pictures import Picture, Section, picture
+from mcfollowup.report.pictures import Picture, ReportSection, picture
 from mcfollowup.report.tables import Block, Record
 
 MAX_SURVIVORS = 10
@@ -26,7 +26,7 @@ _MAX_LINES = 20
 _PAIRS = (("frequency", "f1dot"), ("alpha", "delta"), ("asini", "period"), ("ecc", "argp"))
 
 
-def survivor_sections(trials: pd.DataFrame) -> Iterator[Section]:
+def survivor_sections(trials: pd.DataFrame) -> Iterator[ReportSection]:
     """The loudest survivors, with one row for each cluster and a place for either verdict."""
     rows = survivors(trials)
     turn = rows.groupby("verdict").cumcount().sort_values(kind="stable")
@@ -37,12 +37,12 @@ def survivor_sections(trials: pd.DataFrame) -> Iterator[Section]:
             "shared between the confirmed and the inconclusive. `mcfollowup.report.plots` draws "
             "the same for any other."
         )
-        yield Section("Survivors", [], [sentence])
+        yield ReportSection("Survivors", [], [sentence])
     for row in shown.to_dict("records"):
         name = f" ({row['name']})" if row.get("name") else ""
         others = trials["cluster"].eq(row["trial"]).sum() - 1 if "cluster" in trials else 0
         blocks = _parameters(row), _evidence(row), _stages(row), _known_lines(row)
-        yield Section(
+        yield ReportSection(
             f"Candidate {row['trial']}{name}: {row['verdict']}",
             list(_pictures(row)),
             list(_sentences(row, others)),

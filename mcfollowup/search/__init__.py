@@ -1,1 +1,1 @@
-"""Demodulation, and the coherent and StackSlide F-statistic."""
+"""Finding the loudest templates of a grid, a box or a bank."""

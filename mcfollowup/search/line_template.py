@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from mcfollowup.arrays import Array
+from mcfollowup.fstat.cells import along, cells, regularised_two_f
 from mcfollowup.observation.observation import Observation
-from mcfollowup.search.cells import along, cells, regularised_two_f
-from mcfollowup.signals.sfts import SFTs
+from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.track import track
 

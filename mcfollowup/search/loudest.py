@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from mcfollowup.fstat.rows.tiles import blocks
 from mcfollowup.observation.observation import Observation
 from mcfollowup.search.spread import Spread
-from mcfollowup.search.tiles import blocks
-from mcfollowup.signals.sfts import SFTs
+from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
 from mcfollowup.space.grid import Grid
 

@@ -1,10 +1,10 @@
 """The refinement stage: from a search's candidate to the StackSlide maximum near it."""
 
+from mcfollowup.fstat.targeted import StackSlide, targeted
 from mcfollowup.observation.observation import Observation
 from mcfollowup.search.screening import loudest_template
 from mcfollowup.search.spread import Spread
-from mcfollowup.search.targeted import StackSlide, targeted
-from mcfollowup.signals.sfts import SFTs
+from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
 from mcfollowup.space.ellipsoid import mismatch_ellipsoid
 from mcfollowup.space.grid import lay_grid

@@ -9,15 +9,15 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.errors import InputError
+from mcfollowup.fstat.rows.tiles import blocks
+from mcfollowup.fstat.targeted import targeted
+from mcfollowup.fstat.wide.scan import Hits, scan
 from mcfollowup.observation.observation import Observation
-from mcfollowup.search.cost import Path, Work, box_band, box_cost, divide
+from mcfollowup.search.division import DividedPatch, Path, box_band, box_cost, divide
 from mcfollowup.search.inside import pull_inside
 from mcfollowup.search.spread import Spread
-from mcfollowup.search.targeted import targeted
-from mcfollowup.search.tiles import blocks
-from mcfollowup.search.toplist import Pool, Selection
-from mcfollowup.search.wide.scan import Found, scan
-from mcfollowup.signals.sfts import SFTs
+from mcfollowup.search.toplist import LoudestPool, Selection
+from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
 from mcfollowup.space.bank import Patch
 from mcfollowup.space.box import Box
@@ -79,7 +79,7 @@ def search_box(
     parts = min(math.ceil(nanoseconds / _PART), pieces, _MAX_PARTS)
     search = partial(_search_part, data, observation, box, mismatch, path, top, apart, parts)
     selection = Selection(box, work[0].patch.flat, top, float(apart))
-    pool = Pool(selection)
+    pool = LoudestPool(selection)
     for table in spread(search, range(parts)) if parts > 1 or always_spread else [search(0)]:
         pool.offer(table)
 
@@ -105,7 +105,7 @@ def _search_part(
 ) -> Array:
     """(1 + dim, k) the shortlist of one part: its values above their offsets."""
     work = divide(observation, box, mismatch, path)
-    pool = Pool(Selection(box, work[0].patch.flat, top, float(apart)))
+    pool = LoudestPool(Selection(box, work[0].patch.flat, top, float(apart)))
     for piece, its_path in _pieces(work, parts, part):
         if its_path == "wide":
             found = scan(data, observation, piece.rows(), mismatch, lambda: pool.floor)
@@ -116,7 +116,7 @@ def _search_part(
     return pool.shortlist()
 
 
-def _pieces(work: Sequence[Work], parts: int, part: int) -> Iterator[tuple[Patch, Path]]:
+def _pieces(work: Sequence[DividedPatch], parts: int, part: int) -> Iterator[tuple[Patch, Path]]:
     """Each part takes its turn at the pieces of all the patches."""
     before = 0
     for one in work:
@@ -126,8 +126,8 @@ def _pieces(work: Sequence[Work], parts: int, part: int) -> Iterator[tuple[Patch
 
 
 def _scan_exactly(
-    data: SFTs, observation: Observation, piece: Patch, pool: Pool
-) -> Iterator[Found]:
+    data: SFTs, observation: Observation, piece: Patch, pool: LoudestPool
+) -> Iterator[Hits]:
     """`scan` by tiles, with the columns counted so that the rows meet at the detector."""
     rows, flat = piece.rows(), piece.flat
     offsets = piece.offsets(np.arange(len(rows)), 0)

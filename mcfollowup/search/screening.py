@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from mcfollowup.fstat.cost import template_cost
+from mcfollowup.fstat.rows.tiles import tiles_cost
+from mcfollowup.fstat.targeted import targeted
+from mcfollowup.fstat.wide.scan import scan, scan_cost
 from mcfollowup.observation.observation import Observation
 from mcfollowup.search.loudest import search_grid
 from mcfollowup.search.spread import Spread
-from mcfollowup.search.targeted import targeted
-from mcfollowup.search.tile_cost import template_nanoseconds
-from mcfollowup.search.tiles import tiles_nanoseconds
-from mcfollowup.search.wide.scan import scan, scan_nanoseconds
-from mcfollowup.signals.sfts import SFTs
+from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
 from mcfollowup.space.grid import Grid, Rows
 
@@ -33,8 +33,8 @@ def loudest_template(
 
 def _screening_pays(observation: Observation, rows: Rows, mismatch: float) -> bool:
     """Whether it halves the time, as the number of exact values is only a guess."""
-    left = tiles_nanoseconds(observation, rows) / 2 - 2 * _LEAST * template_nanoseconds(observation)
-    return left > 0 and scan_nanoseconds(observation, rows, mismatch) < left
+    left = tiles_cost(observation, rows) / 2 - 2 * _LEAST * template_cost(observation)
+    return left > 0 and scan_cost(observation, rows, mismatch) < left
 
 
 def _screen(data: SFTs, observation: Observation, rows: Rows, mismatch: float) -> Doppler:

@@ -70,7 +70,7 @@ def _keep_apart(points: Array, apart: float, count: int, from_all: bool) -> Arra
     return kept[:used]
 
 
-class Pool:
+class LoudestPool:
     """The loudest templates so far, in bounded memory. A value up to `floor` cannot enter."""
 
     def __init__(self, selection: Selection) -> None:

@@ -15,7 +15,7 @@ from scipy.special import roots_legendre
 
 from mcfollowup.arrays import Array
 from mcfollowup.kernels import cos_sin, f32, index, inline, kernel
-from mcfollowup.observation.antenna import TURN, facing
+from mcfollowup.observation.antenna import TURN, sky_basis
 from mcfollowup.observation.geometry import EARTH_ROTATION, Geometry
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.departure import dense_bins, dense_spectra, departures, survey
@@ -78,7 +78,7 @@ class Signal:
 def _amplitude(observation: Observation, source: Source) -> Array:
     """(3, 6) the complex amplitude's Taylor series, as factors on the weighted tensor."""
     doppler, duration = source.doppler, observation.sft_duration
-    on_tensor = source.amplitudes @ facing(doppler.alpha, doppler.delta)[1]
+    on_tensor = source.amplitudes @ sky_basis(doppler.alpha, doppler.delta)[1]
     on_tensor *= math.sqrt(duration / 2) / observation.mean_floor(doppler.frequency)
     return on_tensor @ _turning(duration)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.observation.antenna import facing
+from mcfollowup.observation.antenna import sky_basis
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.strays import Stray, favoured_branch
 
@@ -94,7 +94,7 @@ class Doppler:
     @property
     def direction(self) -> Array:
         """(3,) unit vector towards the source."""
-        return facing(self.alpha, self.delta)[0][0]
+        return sky_basis(self.alpha, self.delta)[0][0]
 
     def at(self, ref_time: float) -> "Doppler":
         """The same wave, described at another reference time."""

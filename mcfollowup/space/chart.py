@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.observation.antenna import facing
+from mcfollowup.observation.antenna import sky_basis
 from mcfollowup.observation.geometry import orbit_derivatives
 from mcfollowup.signals.orbit import shifted
 from mcfollowup.signals.source import SPINS, Doppler, advance
@@ -120,7 +120,7 @@ class Chart:
 
     @property
     def _frame(self) -> Array:
-        return facing(self.origin.alpha, self.origin.delta)[0]
+        return sky_basis(self.origin.alpha, self.origin.delta)[0]
 
     def _disc(self, offsets: Array) -> Array:
         """(2, m) the direction's projection on the equatorial or the tangent plane."""

@@ -12,7 +12,7 @@ import erfa
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.observation.antenna import facing
+from mcfollowup.observation.antenna import sky_basis
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.orbit import phase_slopes
 from mcfollowup.signals.source import Doppler
@@ -51,7 +51,7 @@ def numerical_metric(
     if orbit:
         slopes[spins:sky], rates[spins:sky] = phase_slopes(path, orbit)
     if not directed:
-        tangent = facing(point.alpha, point.delta)[0][1:]
+        tangent = sky_basis(point.alpha, point.delta)[0][1:]
         np.multiply(tangent @ geometry.position, path.intrinsic_frequency, out=slopes[sky:])
         np.matmul(tangent * point.frequency, geometry.velocity, out=rates[sky:])
         if point.binary:

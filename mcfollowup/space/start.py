@@ -27,14 +27,14 @@ class Start:
     ----------
     limits
         (size,) the half-widths that no ball exceeds; those of the box, if it is one.
-    rivals
+    cluster_members
         (K, size) further points at which the signal may be, each with a region like this one.
     """
 
     phase: LocalPhase
     mismatch: float | None
     limits: Array
-    rivals: Array | None = None
+    cluster_members: Array | None = None
 
     @property
     def coordinates(self) -> Coordinates:
@@ -99,16 +99,18 @@ class Start:
         axes = np.sqrt(self.whole.squares(metric)) + drift * np.sqrt(self._ball.squares(metric))
         return self._regions * float(np.prod(1 + side * axes * math.sqrt(two_f / math.tau)))
 
-    def with_rivals(self, waves: Sequence[Doppler]) -> "Start":
+    def with_cluster_members(self, waves: Sequence[Doppler]) -> "Start":
         if not (waves and self.coordinates.dimensions):
             return self
-        return replace(self, rivals=np.array([self.coordinates.point(wave) for wave in waves]))
+        return replace(
+            self, cluster_members=np.array([self.coordinates.point(wave) for wave in waves])
+        )
 
     @cached_property
     def _regions(self) -> int:
-        if self.rivals is None:
+        if self.cluster_members is None:
             return 1
-        apart = replace(self.whole, centres=np.vstack([self.phase.origin, self.rivals]))
+        apart = replace(self.whole, centres=np.vstack([self.phase.origin, self.cluster_members]))
         return int(np.sum(~np.tril(apart.separations() < 1, -1).any(axis=1)))
 
     @cached_property

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfollowup.pipeline.rows import Status
+from mcfollowup.followup.outcome import Status
 from mcfollowup.store.columns import Column
 
 Table = Mapping[str, NDArray[Any]]

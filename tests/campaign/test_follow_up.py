@@ -12,7 +12,7 @@ import pytest
 import mcfollowup
 from mcfollowup.campaign.follow_up import FollowUp
 from mcfollowup.campaign.replay import differences, export_sfts, rerun
-from mcfollowup.search.targeted import targeted
+from mcfollowup.fstat.targeted import targeted
 from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.source import Doppler, Source
 from tests.support.builders import DAY, ROOT, START, observation, reaches

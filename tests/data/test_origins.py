@@ -10,8 +10,8 @@ import pytest
 import mcfollowup
 from mcfollowup import InputError
 from mcfollowup.campaign.follow_up import FollowUp
-from mcfollowup.job import band
 from mcfollowup.job.file import as_job
+from mcfollowup.sfts import band
 from tests.support.notebook import AMPLITUDES, JOB, KEYS, ORBIT, WAVE, around, without
 from tests.support.programs import lal_program
 

@@ -1,6 +1,7 @@
 """Work whose one trial is a real wide search, cut into parts of milliseconds."""
 
-from mcfollowup.search import cost, region
+from mcfollowup.search import division as cost
+from mcfollowup.search import region
 from mcfollowup.signals.noise import GaussianNoise
 from mcfollowup.space.box import Box
 from tests.execution.toy import Toy

@@ -4,7 +4,7 @@ import pytest
 
 from mcfollowup.errors import InputError
 from mcfollowup.formats.candidates import read_candidates, without_names
-from mcfollowup.formats.frames import read_templates
+from mcfollowup.formats.parsing.frames import read_templates
 from mcfollowup.formats.sources import read_sources
 
 POINT = {"alpha": 1, "delta": 0.5, "frequency": 100.0, "f1dot": -1e-10, "ref_time": 1238166018}

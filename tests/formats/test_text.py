@@ -3,8 +3,8 @@ import gzip
 import pytest
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats import limits
-from mcfollowup.formats.text import read_lines, read_text
+from mcfollowup.formats.parsing import limits
+from mcfollowup.formats.parsing.text import read_lines, read_text
 from mcfollowup.formats.times import read_segments
 
 

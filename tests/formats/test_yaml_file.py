@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats.yaml_file import dump_yaml, parse_yaml, read_yaml
+from mcfollowup.formats.parsing.yaml_file import dump_yaml, parse_yaml, read_yaml
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from tests.support.builders import DAY, START
 
 def drawn(**keys):
     setup = setup_of({"observation.disturbances": [{"amplitude": 1e-24} | keys]})
-    return draw_disturbances(setup.job, setup.stages.search, np.random.default_rng(1)).lines
+    return draw_disturbances(setup.job, setup.observations.search, np.random.default_rng(1)).lines
 
 
 def test_a_comb_has_its_teeth_in_the_named_detectors():

@@ -7,7 +7,7 @@ import pytest
 from pydantic import TypeAdapter, ValidationError
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats.yaml_file import dump_yaml, parse_yaml
+from mcfollowup.formats.parsing.yaml_file import dump_yaml, parse_yaml
 from mcfollowup.job import schema, values
 from mcfollowup.job.job import Job
 

@@ -7,13 +7,14 @@ import pytest
 
 from benchmarks import wide_accuracy
 from mcfollowup.errors import InputError
-from mcfollowup.search import cost, region
-from mcfollowup.search.reference import plain_two_f
+from mcfollowup.fstat.reference import plain_two_f
+from mcfollowup.search import division as cost
+from mcfollowup.search import region
 from mcfollowup.search.region import box_band, box_cost, search_box
+from mcfollowup.sfts.protocol import Sum
 from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.noise import GaussianNoise
 from mcfollowup.signals.orbit import difference
-from mcfollowup.signals.sfts import Sum
 from mcfollowup.space.box import Box
 from mcfollowup.space.metric import phase_mismatch
 from tests.support.builders import DAY, doppler, observation, source

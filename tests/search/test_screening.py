@@ -3,9 +3,9 @@ import pytest
 
 from mcfollowup.search import screening
 from mcfollowup.search.loudest import search_grid
+from mcfollowup.sfts.protocol import Sum
 from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.noise import GaussianNoise
-from mcfollowup.signals.sfts import Sum
 from mcfollowup.space.ellipsoid import mismatch_ellipsoid
 from mcfollowup.space.grid import lay_grid
 from mcfollowup.space.metric import numerical_metric

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mcfollowup.followup.zoom.validity import MAX_SFT_LOSS, sft_length_problem
+from mcfollowup.fstat.targeted import targeted
 from mcfollowup.observation.geometry import locate
-from mcfollowup.planning.validity import MAX_SFT_LOSS, sft_length_problem
-from mcfollowup.search.targeted import targeted
+from mcfollowup.sfts.protocol import read_bins
 from mcfollowup.signals import injection
 from mcfollowup.signals.injection import Signal
-from mcfollowup.signals.sfts import read_bins
 from mcfollowup.signals.strays import Glitch, Several, Stray, Transient, Wandering
 from mcfollowup.signals.track import Track, sft_loss, snr2_per_sft
 from tests.support.builders import DAY, START, doppler, observation, source

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from mcfollowup.sfts.protocol import read_bins
 from mcfollowup.signals.disturbances import REACH, Line, Lines, Wander
-from mcfollowup.signals.sfts import read_bins
 from tests.support.builders import DAY, START, Z, observation
 
 DATA = observation(2, duty=0.8, floors=[1e-23, 2e-23])

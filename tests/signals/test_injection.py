@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from mcfollowup.fstat.targeted import targeted
 from mcfollowup.observation.geometry import locate
-from mcfollowup.search.targeted import targeted
+from mcfollowup.sfts.protocol import read_bins
 from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.population import Population
-from mcfollowup.signals.sfts import read_bins
 from mcfollowup.signals.track import Track, expected_mean_two_f, sft_loss, snr2_per_sft
 from tests.support.builders import ALPHA, doppler, observation, source
 

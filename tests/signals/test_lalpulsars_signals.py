@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from mcfollowup.formats.sfts import scan_sfts, write_sfts
-from mcfollowup.job.band import Recorded, band_of
-from mcfollowup.search.targeted import targeted
+from mcfollowup.fstat.targeted import targeted
+from mcfollowup.sfts.band import Recorded, band_of
+from mcfollowup.sfts.protocol import Sum, read_bins
 from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.noise import GaussianNoise
 from mcfollowup.signals.orbit import COORDINATES
-from mcfollowup.signals.sfts import Sum, read_bins
 from mcfollowup.signals.strays import Glitch, Transient
 from mcfollowup.signals.track import track
 from mcfollowup.space.ellipsoid import mismatch_ellipsoid

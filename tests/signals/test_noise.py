@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from mcfollowup.sfts.protocol import read_bins
 from mcfollowup.signals.noise import GaussianNoise, threefry
-from mcfollowup.signals.sfts import read_bins
 from tests.support.builders import ALPHA, DAY, START, Z, observation
 
 DATA = observation(100)

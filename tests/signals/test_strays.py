@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from mcfollowup.errors import OutOfReach
-from mcfollowup.search.targeted import targeted
+from mcfollowup.fstat.targeted import targeted
 from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.laws import GlitchLaw, OrbitLaw, TransientLaw, WanderingLaw
 from mcfollowup.signals.population import Population

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from mcfollowup.fstat.targeted import targeted
 from mcfollowup.observation import times
-from mcfollowup.search.targeted import targeted
 from mcfollowup.signals.injection import Signal
 from mcfollowup.space.chart import Chart
 from mcfollowup.space.ellipsoid import mismatch_ellipsoid

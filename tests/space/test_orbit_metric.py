@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mcfollowup.search.targeted import targeted
+from mcfollowup.fstat.targeted import targeted
 from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.orbit import COORDINATES
 from mcfollowup.space.ellipsoid import mismatch_ellipsoid

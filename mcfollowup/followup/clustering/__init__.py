@@ -1,0 +1,1 @@
+"""Which entries of a toplist have one cause."""

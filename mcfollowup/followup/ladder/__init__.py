@@ -1,0 +1,1 @@
+"""The ladder: longer segments stage by stage, up to full coherence."""

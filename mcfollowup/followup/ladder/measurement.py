@@ -1,0 +1,170 @@
+"""A fully coherent peak as a measurement: its parameters and amplitudes, with their errors."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from mcfollowup.arrays import Array
+from mcfollowup.followup.ladder.stage import Stage
+from mcfollowup.followup.outcome import Row
+from mcfollowup.fstat.amplitudes import estimate_amplitudes
+from mcfollowup.fstat.local.demodulated import DemodulatedSFTs
+from mcfollowup.observation.antenna import sky_basis
+from mcfollowup.search.peaks import Found, polish, reach
+from mcfollowup.sfts.protocol import SFTs
+from mcfollowup.signals.source import SPINS, Doppler, advance
+from mcfollowup.space.balls import MISMATCH
+from mcfollowup.space.local import Coordinates
+from mcfollowup.space.start import Start
+
+_RIVALS = 3  # distinct peaks that are demodulated anew, as the fast search cannot rank them
+_DOUBT = 0.04  # of 2F, within which it cannot
+_ROUNDS = 6
+_ANGLE = 1e-7  # rad, for the antenna patterns' derivatives
+_ANY_PHASE = math.pi / math.sqrt(3)  # the error of a phase that is not known at all
+_FINE = 0.02  # the mismatch of the last steps to the top
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """The loudest point at full coherence, and a demodulation right beside it."""
+
+    demodulated: DemodulatedSFTs
+    point: Array
+
+
+def final_peak(stage: Stage, kept: Found) -> tuple[Peak, Found]:
+    """Climb to the very top of the loudest peaks, and choose among them."""
+    edges, start = stage.observation.edges, stage.start
+    metric = next(stage.cache.charts(kept.points[:1]))[0].metric(edges)
+    kept = kept.take(kept.two_f > (1 - _DOUBT) * kept.two_f[0])
+    apart = start.balls(metric, MISMATCH / 6, kept.points).separations()
+    tops, templates = [], kept.templates
+    for point in kept.points[~np.tril(apart < 4, -1).any(axis=1)][:_RIVALS]:
+        demodulated = stage.cache.exactly(point)
+        near = replace(stage.cache, kept=[demodulated])
+        for mismatch, exact in ((MISMATCH / 3, None), (_FINE, partial(demodulated.two_f, edges))):
+            balls = start.balls(demodulated.phase.metric(edges), mismatch, point[None])
+            top = polish(near.statistic(edges, point[None], reach(balls)), balls, _ROUNDS, exact)
+            point, templates = top.points[0], templates + top.templates
+        tops.append((Peak(demodulated.with_antenna_at(point), point), top))
+    peak, top = max(tops, key=lambda pair: pair[1].two_f[0])
+    return peak, replace(top, templates=templates)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A wave at some reference time, and the covariance of its searched parameters, by name."""
+
+    doppler: Doppler
+    names: tuple[str, ...]
+    covariance: Array
+    amplitudes: dict[str, float]
+
+    def columns(self) -> Row:
+        errors = zip(self.names, np.sqrt(self.covariance.diagonal()).tolist(), strict=True)
+        return self.amplitudes | {f"sigma_{name}": error for name, error in errors}
+
+
+def measure(data: SFTs, start: Start, peak: Peak, ref_time: float) -> Measurement:
+    """Errors come from the Fisher matrix of the fitted signal, with its amplitudes left free."""
+    coordinates, phase = start.coordinates, peak.demodulated.phase
+    fisher, mean_slopes = _fisher(peak)
+    factor = start.balls(fisher, 1.0, peak.point[None], linear=False).factors[0]
+    wave = coordinates.doppler(peak.point)
+    names, jacobian = _named(coordinates, wave, ref_time)
+    amplitudes = estimate_amplitudes(data, phase.observation, wave.at(ref_time))
+
+    # The phase is best known amid the data; at the reference time, the other errors add to it.
+    since = ref_time - wave.ref_time
+    for k, order in enumerate(map(SPINS.index, coordinates.spins)):
+        mean_slopes[k] -= since ** (order + 1) / math.factorial(order + 1)
+    added = math.tau * float(np.linalg.norm(mean_slopes @ factor))
+    amplitudes["sigma_phi0"] = min(math.hypot(amplitudes["sigma_phi0"], added), _ANY_PHASE)
+    root = jacobian @ factor
+    return Measurement(wave.at(ref_time), names, root @ root.T, amplitudes)
+
+
+def _fisher(peak: Peak) -> tuple[Array, Array]:
+    """(size, size) the Fisher matrix, and (size,) the phase's slopes averaged over the signal."""
+    demodulated, phase = peak.demodulated, peak.demodulated.phase
+    patterns = demodulated.patterns
+    inverse = np.linalg.pinv(patterns @ patterns.T, hermitian=True, rtol=1e-4)
+    factors = inverse @ (patterns @ demodulated.heterodyned(peak.point))
+    fitted = factors @ patterns
+    power = np.abs(fitted) ** 2
+    mean = phase.slopes @ power / power.sum()
+    changes = (phase.slopes - mean[:, None]) * (1j * math.tau * fitted)
+    if phase.coordinates.sky:
+        wave = phase.coordinates.doppler(peak.point)
+        for tangent in sky_basis(wave.alpha, wave.delta)[0][1:]:
+            beside = demodulated.with_antenna_at(
+                np.append(peak.point[:-3], wave.direction + _ANGLE * tangent)
+            )
+            changes[-3:] += np.outer(tangent / _ANGLE, factors @ beside.patterns - fitted)
+    absorbed, parts = changes @ patterns.T, changes.view(float)
+    fisher = parts @ parts.T - (absorbed @ inverse @ absorbed.conj().T).real
+    fisher += phase.drift * (power.sum() * (math.tau * phase.observation.sft_duration) ** 2 / 12)
+    return 2 * fisher, mean
+
+
+def _named(coordinates: Coordinates, wave: Doppler, time: float) -> tuple[tuple[str, ...], Array]:
+    """The searched parameters under their column names, and their derivatives by a point's."""
+    unit, rows = np.eye(coordinates.size), dict[str, Array]()
+    along = dict(zip(coordinates.linear, unit, strict=False))
+    spins = (
+        advance(np.array([along.get(name, 0 * unit[0]) for name in SPINS]), time - wave.ref_time)
+        if len(unit)
+        else ()
+    )
+    rows |= {name: row for name, row in zip(SPINS, spins, strict=False) if row.any()}
+    if coordinates.sky:
+        _, east, north = sky_basis(wave.alpha, wave.delta)[0] @ unit[-3:]
+        rows |= {"alpha": east / max(math.cos(wave.delta), 1e-12), "delta": north}
+    rows |= {name: along[name] for name in coordinates.orbit}
+    if coordinates.orbit:
+        period, tasc, kappa, eta = (
+            along.get(k, 0 * unit[0]) for k in ("period", "tasc", "kappa", "eta")
+        )
+        turn = 0 * unit[0]
+        if kappa.any() or eta.any():
+            cos, sin = math.cos(wave.argp), math.sin(wave.argp)
+            turn = (cos * eta - sin * kappa) / max(wave.ecc, 1e-12)
+            rows |= {"ecc": cos * kappa + sin * eta, "argp": turn}
+        for name, epoch in (("tasc", wave.at(time).tasc), ("tp", wave.tp)):
+            rows[name] = tasc + period * (epoch - wave.tasc) / wave.period
+        rows["tp"] = rows["tp"] + turn * wave.period / math.tau
+        rows = {name: row for name, row in rows.items() if name not in ("kappa", "eta")}
+    return tuple(rows), np.array(list(rows.values())).reshape(len(rows), len(unit))
+
+
+def growth(
+    demodulated: DemodulatedSFTs, point: Array, edges: Array, steps: int = 40
+) -> dict[str, list[float]]:
+    """2F in the data up to each of several times, summed over the segments that start at `edges`.
+
+    The expectation shares the whole excess out by each SFT's sensitivity to the fitted signal.
+    """
+    observation, (a, b) = demodulated.phase.observation, demodulated.patterns
+    time, amplitude = observation.geometry.time, demodulated.heterodyned(point)
+    sums = np.cumsum(
+        np.pad([a * a, b * b, a * b, a * amplitude, b * amplitude], ((0, 0), (1, 0))), 1
+    )
+    stops = np.searchsorted(time, np.linspace(time[0], time[-1], steps + 1)[1:], side="right")
+    stops = np.unique(stops)
+    bounds = np.minimum(edges, stops[:, None])
+    aa, bb, ab, fa, fb = np.diff(sums[:, bounds], axis=2)
+    determinant = (aa * bb - ab * ab).real
+    regular = determinant > 1e-4 * (aa + bb).real ** 2
+    form = (bb * abs(fa) ** 2 + aa * abs(fb) ** 2 - 2 * ab * fa * fb.conj()).real
+    two_f = 2 * np.divide(form, determinant, out=np.zeros_like(form), where=regular).sum(axis=1)
+    noise, held = 4 * regular.sum(axis=1), (aa + bb).real.sum(axis=1)
+    expected = noise + (two_f[-1] - noise[-1]) * held / held[-1]
+    return {
+        "time": np.rint(time[stops - 1] + observation.sft_duration / 2).tolist(),
+        "two_f": two_f.round(2).tolist(),
+        "two_f_expected": expected.round(2).tolist(),
+        "segments": regular.sum(axis=1).tolist(),
+    }

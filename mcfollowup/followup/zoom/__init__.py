@@ -1,0 +1,1 @@
+"""The paper's Methods 1 and 2: one coherent search, just long enough to decide."""

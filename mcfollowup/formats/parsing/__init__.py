@@ -1,0 +1,1 @@
+"""Text, tables, names and units, which the readers of all formats share."""

@@ -1,0 +1,190 @@
+"""From named columns, of text or of numbers, to fields in SI units and radians."""
+
+import difflib
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from mcfollowup.errors import InputError
+from mcfollowup.formats.parsing import cells, names
+from mcfollowup.formats.parsing.given import Given, Where
+from mcfollowup.formats.parsing.header import name_of, unit_of
+from mcfollowup.formats.parsing.limits import MAX_NAME_CHARACTERS
+from mcfollowup.formats.parsing.table import Table
+from mcfollowup.formats.parsing.text import UNREADABLE
+
+Column = Sequence[str] | np.ndarray  # cells of text, or floats
+
+REQUIRED = ("alpha", "delta", "frequency")
+
+_ANGLE = {"rad(ians?)?": 1.0, "deg(rees?)?|°": math.pi / 180, "arcmin": math.pi / 10800}
+_SPAN = {"s(ec(onds?)?)?": 1.0, "min": 60.0, "h(r|ours?)?": 3600.0, "d(ays?)?": 86400.0}
+# The size of each unit that a field may have. Case is lost by now, so mHz could be MHz.
+_UNITS = {
+    **dict.fromkeys(("delta", "sky", "psi", "phi0", "iota", "argp"), _ANGLE),
+    "alpha": _ANGLE | {"h(ours?|ourangle)?": math.pi / 12},
+    "frequency": {"hz": 1.0, "khz": 1e3},
+    **{
+        field: {rf"hz/s\^?[1-3]?|hzs\^?-{order}|(1/s\^?|s\^?-){order + 1}": 1.0}
+        for order, field in enumerate(names.SPIN_DOWNS, 1)
+    },
+    "asini": {r"s|l(t|ight)?-?s(ec(onds?)?)?": 1.0},
+    **dict.fromkeys(("period", "tp", "tasc"), _SPAN),
+}
+_UNPRINTED = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f-\x9f\ud800-\udfff]")  # colours, controls
+_BLANK = ("", "nan", "na", "n/a")
+
+
+def from_table(table: Table, wanted: frozenset[str]) -> Given:
+    """The `wanted` fields of a table in a text file."""
+    if not table.header:
+        raise table.error(
+            0,
+            f"no header names these {table.width} columns. Put one above them, with a name for "
+            "each, such as alpha,delta,frequency,f1dot,ref_time.",
+        )
+    return gather(
+        str(table.path),
+        lambda row: f"{table.path}, line {table.lines[row]}",
+        table.header,
+        list(zip(*table.rows, strict=True)),
+        wanted,
+    )
+
+
+def gather(
+    source: str,
+    where: Where,
+    header: Sequence[str],
+    columns: Sequence[Column],
+    wanted: frozenset[str],
+) -> Given:
+    """The `wanted` fields among `columns`, which `header` names. The others are noted."""
+    given = Given(source, where, len(columns[0]), {})
+    fields = choose(source, tuple(header), wanted)
+    for index, (cell, field, column) in enumerate(zip(header, fields, columns, strict=True)):
+        if field == "name":
+            given.columns[field] = labels(column, given.ignored)
+        elif field:
+            given.columns[field] = _values(given, index, cell, field, column)
+            given.spelled[field] = cell
+        elif names.unmodelled(cell):
+            off = [is_off(str(value)) for value in column]
+            given.require(np.array(off, bool), names.refusal(cell))
+        else:
+            given.ignored.append(cell or f"column {index + 1}")
+    return given
+
+
+@lru_cache(maxsize=64)
+def choose(source: str, header: tuple[str, ...], wanted: frozenset[str]) -> tuple[str | None, ...]:
+    """The field that each column gives; None for a column that is not used."""
+    fields = [names.field_of(cell) for cell in header]
+    certain = [name_of(cell) in names.CERTAIN for cell in header]
+    settled = {field for field, sure in zip(fields, certain, strict=True) if sure}
+    chosen: list[str | None] = []
+    for cell, field, sure in zip(header, fields, certain, strict=True):
+        if field is None and not names.unmodelled(cell):
+            _refuse_misspelling(source, cell, [f for f in names.PHASE_FIELDS if f not in fields])
+        yields = (field in settled and not sure) or (field == "name" and field in chosen)
+        other_sense = name_of(cell) in ("kappa", "eta") and "asini" not in fields
+        used = field in wanted and not yields and not other_sense
+        if used and field in chosen:
+            raise InputError(f"{source}: two columns give {field}. Remove one, such as {cell!r}.")
+        chosen.append(field if used else None)
+    return tuple(chosen)
+
+
+def is_off(text: str) -> bool:
+    """Whether a value switches its parameter off."""
+    if cells.NUMBER.fullmatch(text):
+        return float(text.lower().replace("d", "e")) == 0
+    return text.lower() in (*_BLANK, "none", "false")
+
+
+@lru_cache(maxsize=256)
+def unit_for(cell: str) -> str:
+    """The unit that a column's or a key's name gives or implies."""
+    return unit_of(cell) or names.TEMPO_UNITS.get(name_of(cell), "")
+
+
+def parse(field: str, text: str, unit: str = "") -> float:
+    """A cell's value in SI units or radians; NaN if an optional one is left blank."""
+    if field not in REQUIRED and text.lower() in _BLANK:
+        return math.nan
+    if field in names.EPOCHS:
+        if field != "ref_time" and is_off(text):
+            return 0.0
+        text += "MJD" * (unit == "mjd" and bool(cells.NUMBER.fullmatch(text)))
+        return cells.epoch(text, earliest=cells.GPS_RANGE[0] if field == "ref_time" else -1e9)
+    if field in ("alpha", "delta") and cells.is_sexagesimal(text):
+        return (cells.right_ascension if field == "alpha" else cells.declination)(text)
+    return cells.number(text) * (_size(field, unit) or 1)
+
+
+@lru_cache(maxsize=256)
+def _size(field: str, unit: str) -> float | None:
+    """The size of a field's unit; None if the field cannot have it."""
+    if field in names.EPOCHS:
+        return 1.0 if re.fullmatch("|gps|s|gps,?s|mjd|utc", unit) else None
+    sizes = _UNITS.get(field.removeprefix("d_"))
+    if not unit or sizes is None or re.fullmatch(r"hms|dms|[hd]+:m+:s+", unit):
+        return 1.0
+    return next((size for pattern, size in sizes.items() if re.fullmatch(pattern, unit)), None)
+
+
+def _values(given: Given, index: int, cell: str, field: str, column: Column) -> np.ndarray:
+    unit = unit_for(cell)
+    size = _size(field, unit)
+    if size is None:
+        raise InputError(
+            f"{given.source}: the unit of the column {cell!r} is unknown. Give angles in rad or "
+            "deg, the frequency in Hz, its derivatives in Hz/s^n, times in GPS or MJD, a period "
+            "in s, h or d, and asini in light-seconds."
+        )
+    if isinstance(column, np.ndarray):
+        if not np.isfinite(column).all():
+            # In an array, a spin-down of NaN comes from a failed calculation more than a blank.
+            blank = np.isnan(column) & (field not in (*REQUIRED, *names.SPIN_DOWNS))
+            given.require(
+                np.isfinite(column) | blank,
+                f"{cell} is NaN or infinite. Give a finite number, or remove the row.",
+            )
+        if unit == "mjd":
+            return np.where(column == 0, 0, cells.gps_of_mjd(column))
+        return column if size == 1 else column * size
+    values = np.empty(given.count)
+    for row, text in enumerate(column):
+        try:
+            values[row] = parse(field, text, unit)
+        except ValueError as error:
+            place = f"{given.where(row)}: in column {index + 1} ({cell})"
+            raise InputError(f"{place}, {error}") from None
+    return values
+
+
+def labels(column: Column, ignored: list[str]) -> np.ndarray:
+    """A column of names. What is cut off long ones is noted in `ignored`."""
+    if isinstance(column, np.ndarray):
+        column = ["" if math.isnan(value) else f"{value:.15g}" for value in column]
+    column = [unicodedata.normalize("NFC", _UNPRINTED.sub(" ", text)).strip() for text in column]
+    if any(UNREADABLE in text for text in column):
+        ignored.append("letters of names in an unknown encoding (save the file as UTF-8)")
+    if any(len(text) > MAX_NAME_CHARACTERS for text in column):
+        ignored.append(f"names beyond {MAX_NAME_CHARACTERS} characters")
+    return np.array([text[:MAX_NAME_CHARACTERS] for text in column], str)
+
+
+def _refuse_misspelling(source: str, cell: str, absent: list[str]) -> None:
+    def likeness(field: str) -> float:
+        return difflib.SequenceMatcher(None, name_of(field), name_of(cell)[:40]).ratio()
+
+    if absent and likeness(nearest := max(absent, key=likeness)) >= 0.8:
+        raise InputError(
+            f"{source}: the column {cell!r} is unknown. Rename it {nearest} if it is that, or "
+            "else remove it."
+        )

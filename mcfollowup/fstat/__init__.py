@@ -1,0 +1,1 @@
+"""The F-statistic: its definition, the engines that compute it quickly, and their cost."""

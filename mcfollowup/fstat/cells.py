@@ -1,0 +1,121 @@
+"""2F at one template, cell by cell: a cell is one detector's data in one stretch of time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcfollowup.arrays import Array
+from mcfollowup.fstat.demodulation import demodulate, whitening
+from mcfollowup.kernels import cos_sin, kernel
+from mcfollowup.observation.detectors import NAMES
+from mcfollowup.observation.observation import Observation
+from mcfollowup.sfts.protocol import SFTs
+from mcfollowup.signals.fast_track import fast_track
+from mcfollowup.signals.source import Doppler
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """D detectors in K stretches. Row D, the last, is that of all detectors together.
+
+    Attributes
+    ----------
+    two_f, freedom
+        (D + 1, K) 2F and its degrees of freedom: 4, 2 if singular, or 0 without data.
+    matrix
+        (3, D + 1, K) the noise-weighted sums of a a, b b and a b.
+    filtered
+        (2, D + 1, K) the complex Fa and Fb.
+    """
+
+    detectors: tuple[str, ...]
+    two_f: Array
+    freedom: Array
+    matrix: Array
+    filtered: Array
+
+    @property
+    def snr2(self) -> Array:
+        """(D + 1, K) the excess of 2F over its mean in noise."""
+        return self.two_f - self.freedom
+
+    @property
+    def sensitivity(self) -> Array:
+        """(D + 1, K) proportional to the SNR^2 of a source of average polarisation."""
+        return self.matrix[0] + self.matrix[1]
+
+
+def along(data: SFTs, observation: Observation, template: Doppler) -> Array:
+    """(2, n) each SFT's demodulated amplitude at the template's frequency."""
+    centre = fast_track(observation, template).frequency * observation.sft_duration
+    return demodulate(data, observation, centre)
+
+
+def slots(observation: Observation) -> Array:
+    """(n,) each SFT's index into `observation.detectors`."""
+    slot = np.zeros(len(NAMES), np.int64)
+    slot[[NAMES.index(name) for name in observation.detectors]] = range(len(observation.detectors))
+    return slot[observation.detector]
+
+
+def cells(
+    amplitudes: Array, observation: Observation, template: Doppler, edges: Array | None = None
+) -> Cells:
+    """The cells of `along`'s amplitudes. Stretches are the segments, or start at SFTs `edges`."""
+    path = fast_track(observation, template)
+    sums, two_f, freedom = _cells(
+        amplitudes,
+        path.cycles,
+        path.antenna,
+        observation.amplitude_weights(template.frequency),
+        slots(observation),
+        len(observation.detectors),
+        observation.edges if edges is None else edges,
+    )
+    return Cells(observation.detectors, two_f, freedom, sums[:3], sums[3::2] + 1j * sums[4::2])
+
+
+def regularised_two_f(matrix: Array, filtered: Array) -> Array:
+    """2F from (3, ...) and (2, ...) sums as in `Cells`. Singular ones give a finite 2F."""
+    (aa, bb, ab), (fa, fb) = matrix, filtered
+    aa, bb = (value + 1e-4 * (aa + bb) + 1e-30 for value in (aa, bb))
+    power = bb * np.abs(fa) ** 2 + aa * np.abs(fb) ** 2 - 2 * ab * (fa * fb.conj()).real
+    return 2 * power / (aa * bb - ab * ab)
+
+
+@kernel
+def _cells(
+    amplitude: Array,
+    cycles: Array,
+    antenna: Array,
+    weights: Array,
+    slot: Array,
+    detectors: int,
+    edges: Array,
+) -> tuple[Array, Array, Array]:
+    real, imaginary = np.empty(len(cycles), np.float32), np.empty(len(cycles), np.float32)
+    for i in range(len(cycles)):
+        cos, sin = cos_sin(cycles[i])
+        real[i] = amplitude[0, i] * cos + amplitude[1, i] * sin
+        imaginary[i] = amplitude[1, i] * cos - amplitude[0, i] * sin
+    shape = detectors + 1, len(edges) - 1
+    sums, two_f, freedom = np.zeros((7, *shape)), np.empty(shape), np.empty(shape)
+    for k in range(shape[1]):
+        for d in range(detectors):
+            aa = bb = ab = ax = ay = bx = by = 0.0
+            for i in range(edges[k], edges[k + 1]):
+                if slot[i] == d:
+                    a, b = antenna[0, i] * weights[i], antenna[1, i] * weights[i]
+                    aa, bb, ab = aa + a * a, bb + b * b, ab + a * b
+                    ax, ay = ax + a * real[i], ay + a * imaginary[i]
+                    bx, by = bx + b * real[i], by + b * imaginary[i]
+            for m, value in enumerate((aa, bb, ab, ax, ay, bx, by)):
+                sums[m, d, k] = value
+                sums[m, detectors, k] += value
+        for d in range(detectors + 1):
+            p, q, r, s = whitening(sums[0, d, k], sums[1, d, k], sums[2, d, k])
+            ax, ay, bx, by = sums[3, d, k], sums[4, d, k], sums[5, d, k], sums[6, d, k]
+            two_f[d, k] = (p * ax + q * bx) ** 2 + (p * ay + q * by) ** 2
+            two_f[d, k] += (r * ax + s * bx) ** 2 + (r * ay + s * by) ** 2
+            freedom[d, k] = 2 * (p + q > 0) + 2 * (r != 0 or s != 0)
+    return sums, two_f, freedom

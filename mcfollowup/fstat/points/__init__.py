@@ -1,0 +1,1 @@
+"""The engine for templates that lie on no grid, singly or in batches."""

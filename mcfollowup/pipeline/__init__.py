@@ -1,1 +1,0 @@
-"""One candidate, from data to verdict: refine, zoom or climb, veto, decide."""
