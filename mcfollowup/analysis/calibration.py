@@ -17,7 +17,9 @@ _TAIL = 50  # the fewest values that a fit of the tail uses
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimate:
+class Tuning:
+    """A threshold and a required SNR^2, and whether the threshold came from a fit of the tail."""
+
     two_f_threshold: float
     snr2_required: float
     tail_fit: bool
@@ -38,7 +40,7 @@ def noise_threshold(loudest_noise: Array, p_fa: float) -> tuple[float, bool]:
     return float(top[0]) + scale * math.log(tail / (n * p_fa)), True
 
 
-def improve(table: Mapping[str, Array], p_det: float, p_fa: float, snr2: float | None) -> Estimate:
+def improve(table: Mapping[str, Array], p_det: float, p_fa: float, snr2: float | None) -> Tuning:
     """What gives `p_fa` and `p_det`, judged by trials planned for `snr2` (or by Method 1).
 
     Trials that could not be searched count as missed. The non-central chi-square law only sizes
@@ -63,4 +65,4 @@ def improve(table: Mapping[str, Array], p_det: float, p_fa: float, snr2: float |
     reached = float(np.quantile(table["loudest_signal"][searched], 1 - p, method="weibull"))
     used = snr2 or float(np.median(table["two_f_expected"][searched])) - 4
     needed, had = (max(snr2_to_cross(two_f, p), 1.0) for two_f in (threshold, reached))
-    return Estimate(two_f_threshold=threshold, snr2_required=used * needed / had, tail_fit=tail_fit)
+    return Tuning(two_f_threshold=threshold, snr2_required=used * needed / had, tail_fit=tail_fit)

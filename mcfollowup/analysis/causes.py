@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from mcfollowup.analysis.criteria import Table
+from mcfollowup.analysis.criteria import AnyTable
 from mcfollowup.followup.outcome import Status
 
 Kind = Literal["error", "budget", "unusable", "data"]
@@ -73,7 +73,7 @@ def causes(trials: pd.DataFrame, summary: pd.DataFrame) -> list[Cause]:
     return found
 
 
-def limits_met(trials: Table) -> tuple[str, ...]:
+def limits_met(trials: AnyTable) -> tuple[str, ...]:
     """The job keys that the messages of the rows over budget name."""
     messages = set(trials["message"][trials["status"] == Status.OVER_BUDGET.value])
     return tuple(sorted({found[0] for text in messages if (found := _LIMIT.search(text))}))

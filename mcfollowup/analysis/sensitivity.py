@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from mcfollowup.analysis.criteria import DETECTIONS, injected
+from mcfollowup.analysis.criteria import DETECTIONS, injected, is_ladder
 from mcfollowup.analysis.sigmoid import PARAMETERS, Sigmoid, fit_sigmoid
 from mcfollowup.analysis.summary import is_number
 from mcfollowup.store.header import Header
@@ -16,8 +16,8 @@ from mcfollowup.store.header import Header
 LEVELS = (0.9, 0.95)
 STRENGTH_KEYS = ("population.h0", "population.depth")
 
-Outcome = Literal["measured", "poor_fit", "never_reached", "too_weak", "too_strong", "too_few"]
-_MESSAGES: dict[Outcome, str] = {
+LevelOutcome = Literal["measured", "poor_fit", "never_reached", "too_weak", "too_strong", "too_few"]
+_MESSAGES: dict[LevelOutcome, str] = {
     "measured": "",
     "poor_fit": "a rough value, since the fit is poor",
     "never_reached": "never reached: the fit levels off below it",
@@ -41,7 +41,7 @@ class Level:
     """The strength at which a share `efficiency` of signals is detected, or why there is none."""
 
     efficiency: float
-    outcome: Outcome
+    outcome: LevelOutcome
     h0: Estimate | None = None
     depth: Estimate | None = None
 
@@ -64,6 +64,8 @@ class Sensitivity:
         A row for each strength, weakest first: point, h0, depth, trials, count, p, low and high.
     fit
         The efficiency as a function of ln(h0). None with too few strengths, or no detections.
+    ladder
+        Whether the trials are the ladder's, whose signals count when they are confirmed.
     """
 
     parameters: dict[str, Any]
@@ -73,6 +75,7 @@ class Sensitivity:
     fit: Sigmoid | None
     plateau: Estimate | None
     levels: tuple[Level, ...]
+    ladder: bool = False
 
     def to_json(self) -> dict[str, Any]:
         """Describe the curve, the fit and the levels in plain values."""
@@ -102,10 +105,11 @@ def sensitivities(header: Header, trials: pd.DataFrame, summary: pd.DataFrame) -
     strengths = trials.loc[injected(trials), ["point", "h0", "depth"]].groupby("point").median()
     points = summary.join(strengths, on="point").sort_values("h0")
     points = points[(points["h0"] > 0) & (points["depth"] > 0)]
+    ladder = is_ladder(trials)
     return [
-        _sensitivity(json.loads(others), key, criterion, points[points["point"].isin(members)])
+        _sensitivity(json.loads(others), key, rate, points[points["point"].isin(members)], ladder)
         for (key, others), members in groups.items()
-        for criterion in DETECTIONS
+        for rate in DETECTIONS
     ]
 
 
@@ -120,7 +124,7 @@ def _groups(header: Header, summary: pd.DataFrame) -> dict[tuple[str, str], list
 
 
 def _sensitivity(
-    parameters: dict[str, Any], key: str, criterion: str, points: pd.DataFrame
+    parameters: dict[str, Any], key: str, criterion: str, points: pd.DataFrame, ladder: bool
 ) -> Sensitivity:
     rate = {f"{criterion}_{part}": part for part in ("count", "p", "low", "high")}
     curve = points[["point", "h0", "depth", "signals", *rate]]
@@ -141,6 +145,7 @@ def _sensitivity(
         fit=fit,
         plateau=plateau,
         levels=levels,
+        ladder=ladder,
     )
 
 

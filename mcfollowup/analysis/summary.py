@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfollowup.analysis.criteria import RATES, Table, above_threshold, injected
+from mcfollowup.analysis.criteria import RATES, AnyTable, above_threshold, injected
 from mcfollowup.analysis.intervals import stopping_trial, wilson
 from mcfollowup.followup.outcome import Status
 from mcfollowup.store.header import Header, Point
@@ -29,7 +29,7 @@ OUT_OF = dict.fromkeys(RATES, "signals") | {"false_alarm": "signals_searched"}
 Columns = dict[str, NDArray[Any]]
 
 
-def summary_table(header: Header, table: Table) -> Columns:
+def summary_table(header: Header, table: AnyTable) -> Columns:
     """Summarise the rows of `table`, in any order, as 1-D columns with an entry for each point."""
     rows = [
         _summarise(header, point, part)
@@ -59,7 +59,7 @@ def _values(points: Sequence[Point], key: str) -> NDArray[Any]:
     return np.array([v if isinstance(v, str) else json.dumps(v) for v in values], dtype=object)
 
 
-def _by_point(header: Header, table: Table) -> Iterator[Columns]:
+def _by_point(header: Header, table: AnyTable) -> Iterator[Columns]:
     stored = {column.name for column in header.columns}
     columns = {name: np.asarray(table[name]) for name in SUMMARY_INPUTS if name in stored}
     order = np.lexsort((columns["trial"], columns["point"]))

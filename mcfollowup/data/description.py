@@ -8,6 +8,7 @@ import numpy as np
 from mcfollowup.data.origin import Origin
 from mcfollowup.data.supply import Supply, View
 from mcfollowup.errors import InputError, OutOfReach
+from mcfollowup.formats.words import counted
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.sfts.simulated import Simulated
 
@@ -52,11 +53,11 @@ def _facts(supply: Supply, origin: Origin) -> dict[str, str]:
     ]
     band = "{:.4f} to {:.4f} Hz".format(*origin.band) if origin.band else ""
     if isinstance(sfts, Simulated):
-        source = f"a simulation with {_count(len(sfts.sources), 'source')}"
+        source = f"a simulation with {counted(len(sfts.sources), 'source')}"
         source += " and lines" if sfts.lines else ""
         band = f"any frequency; {band} is written by default" if band else "any frequency"
     else:
-        source = f"{_count(len(sfts.paths), 'file')}, {origin.label:.200}"
+        source = f"{counted(len(sfts.paths), 'file')}, {origin.label:.200}"
     return {
         "From": source,
         "Detectors": ", ".join(each),
@@ -78,7 +79,3 @@ def _noise(supply: Supply, origin: Origin) -> str:
     if isinstance(origin.sfts, Simulated):
         how = "Gaussian" if origin.sfts.noise else "assumed, but not added"
     return f"{each} /sqrt(Hz) at {frequency:.5g} Hz, {how}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,8 +1,9 @@
 """The search of a user's region: its cost, its progress, its checkpoint and its table."""
 
 import hashlib
+import io
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,17 +14,18 @@ import pandas as pd
 
 from mcfollowup import __version__
 from mcfollowup.arrays import Array
-from mcfollowup.data.checkpoint import Checkpoint
 from mcfollowup.data.options import Options
 from mcfollowup.data.origin import Origin
 from mcfollowup.data.regions import read_region
 from mcfollowup.data.sharing import Bar, share
 from mcfollowup.data.supply import Supply
 from mcfollowup.errors import InputError, OutOfReach
+from mcfollowup.formats.words import time_span
 from mcfollowup.fstat.targeted import targeted
 from mcfollowup.search.region import box_band, box_cost, search_box
 from mcfollowup.signals.source import Doppler
 from mcfollowup.space.box import Box
+from mcfollowup.store.checkpoint import SearchCheckpoint
 
 _SLICE_BINS = 1024  # searched with one set of noise weights
 
@@ -34,20 +36,13 @@ def search_region(
     """`Data.search`, once its options are checked."""
     box, view = read_region(region), chosen.view
     templates = _admit(supply, box, chosen)
-    store = None
-    if path is not None:
-        store = Checkpoint(path, _identity(origin, box, chosen))
-        store.save()
-
-    slices, duration = (
-        _slices(box, supply.observation.sft_duration),
-        supply.observation.sft_duration,
-    )
+    store = SearchCheckpoint.claim(path, _identity(origin, box, chosen)) if path else None
+    kept = store.read() if store else {}
+    duration = supply.observation.sft_duration
+    slices = _slices(box, duration)
     found: list[tuple[float, Doppler]] = []
     count = 0
     with Bar(f"Searching {templates:.3g} templates", progress) as bar:
-        if store:
-            bar.callback(store.save)
         for number, part in enumerate(slices):
             middle = part.centre.at(supply.observation.middle).frequency * duration
             half = part.half_widths["frequency"] * duration
@@ -59,7 +54,7 @@ def search_region(
                 top=chosen.top,
                 apart=chosen.apart,
                 always_spread=True,
-                spread=partial(_spread, store, bar, chosen.workers, number, len(slices)),
+                spread=partial(_spread, store, kept, bar, chosen.workers, number, len(slices)),
             )
             found += zip(toplist.two_f.tolist(), toplist.templates, strict=True)
             found = sorted(found, key=lambda pair: -pair[0])[: chosen.top]
@@ -79,9 +74,9 @@ def _admit(supply: Supply, box: Box, chosen: Options) -> float:
     templates, seconds = box_cost(data, box, chosen.mismatch, top=chosen.top)
     if chosen.max_cost is not None and not seconds <= chosen.max_cost:
         raise InputError(
-            f"search: {templates:.3g} templates would take about {_time(seconds)} of CPU time, "
-            f"over max_cost ({_time(chosen.max_cost)}); raise that, or narrow the region, shorten "
-            "segment_duration or raise mismatch"
+            f"search: {templates:.3g} templates would take about {time_span(seconds)} of CPU time, "
+            f"over max_cost ({time_span(chosen.max_cost)}); raise that, or narrow the region, "
+            "shorten segment_duration or raise mismatch"
         )
     low, high = box_band(data, box, chosen.mismatch)
     first, stop = (edge / data.sft_duration for edge in supply.band)
@@ -103,7 +98,8 @@ def _slices(box: Box, sft_duration: float) -> list[Box]:
 
 
 def _spread(
-    store: Checkpoint | None,
+    store: SearchCheckpoint | None,
+    kept: Mapping[str, bytes],
     bar: Bar,
     workers: int | None,
     number: int,
@@ -111,14 +107,14 @@ def _spread(
     function: Callable[[Any], Array],
     parts: Sequence[Any],
 ) -> Iterator[Array]:
-    names = [f"{number} {k} of {len(parts)}" for k in range(len(parts))]
-    kept = dict(store.parts) if store else {}
+    names = [f"{number}/{k}/{len(parts)}" for k in range(len(parts))]
     new = share(function, [p for p, n in zip(parts, names, strict=True) if n not in kept], workers)
     try:
         for done, name in enumerate(names, 1):
-            result = kept[name] if name in kept else next(new)
+            result = np.load(io.BytesIO(kept[name])) if name in kept else next(new)
             if store and name not in kept:
-                store.add(name, result)
+                np.save(packed := io.BytesIO(), result, allow_pickle=False)
+                store.add({name: packed.getvalue()})
             bar.update((number + done / len(parts)) / slices)
             yield result
     finally:
@@ -136,10 +132,3 @@ def _identity(origin: Origin, box: Box, chosen: Options) -> str:
     data = origin.sfts.digest, origin.ephemeris, sorted(origin.sqrt_sx.items())
     search = box.centre, box.half_widths, chosen.view, chosen.mismatch, chosen.top, chosen.apart
     return hashlib.sha256(repr((__version__, data, search)).encode()).hexdigest()
-
-
-def _time(seconds: float) -> str:
-    for unit, length in (("years", 3.156e7), ("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= length:
-            return f"{seconds / length:.3g} {unit}"
-    return f"{seconds:.3g} s"

@@ -1,5 +1,6 @@
 """Sharing a long call among this machine's cores, with a progress bar."""
 
+import math
 import os
 import time
 from collections import deque
@@ -11,10 +12,16 @@ from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads the BLAS that the kernels call, so that it can be limited)
 from rich.console import Console
-from rich.progress import Progress
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
 from threadpoolctl import threadpool_limits
 
+from mcfollowup.formats.words import time_span
+
 PATIENCE = 2.0  # seconds before a bar appears
+_TRANSIENT = ("transient", "redirect_stdout", "redirect_stderr")
 
 
 def cores() -> int:
@@ -44,21 +51,30 @@ def share(
 
 
 class Bar(ExitStack):
-    """A progress bar on standard error, or in a notebook, that appears only if the work is long."""
+    """A progress bar on standard error, or in a notebook, above a line of text.
 
-    def __init__(self, label: str, wanted: bool) -> None:
+    A `transient` one is erased at the end, and until then stays below whatever is printed.
+    """
+
+    def __init__(self, label: str, wanted: bool, *, transient: bool = False) -> None:
         super().__init__()
         self._label, self._wanted, self._began = label, wanted, time.monotonic()
-        self._shown: Progress | None = None
+        self._transient = transient
+        self._live: Live | None = None
+
+    def draw(self, done: float, text: str) -> None:
+        """Show this share of the work as done."""
+        grid = Table.grid()
+        grid.add_row(ProgressBar(1, done, width=60))
+        grid.add_row(Text(text))
+        if self._live is None:
+            modes: Any = dict.fromkeys(_TRANSIENT, self._transient)
+            self._live = self.enter_context(Live(grid, console=Console(stderr=True), **modes))
+        self._live.update(grid)
 
     def update(self, done: float) -> None:
-        """Show this share of the work as done."""
-        if self._shown is None:
-            if not self._wanted or done >= 1 or time.monotonic() - self._began < PATIENCE:
-                return
-            bar = Progress(
-                console=Console(stderr=True), redirect_stdout=False, redirect_stderr=False
-            )
-            bar.add_task(self._label, total=1)
-            self._shown = self.enter_context(bar)
-        self._shown.update(self._shown.task_ids[0], completed=done)
+        """Draw the share done and the time left under the label, once the work has proved long."""
+        spent = time.monotonic() - self._began
+        if self._live or (self._wanted and 0 < done < 1 and spent >= PATIENCE):
+            left = f", ETA {time_span(math.ceil(spent / done - spent))}" * (done < 1)
+            self.draw(done, f"{self._label}: {done:.0%}{left}")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mcfollowup import store
-from mcfollowup.analysis.calibration import Estimate, improve
+from mcfollowup.analysis.calibration import Tuning, improve
 from mcfollowup.campaign.simulation import Campaign
 from mcfollowup.errors import InputError, RunError
 from mcfollowup.followup.outcome import Status
@@ -80,7 +80,7 @@ def calibrate(job: Job, output: Path, execute: Execute, say: Callable[[str], Non
 def _search(job: Job, folder: Path, execute: Execute, say: Callable[[str], None]) -> dict[str, Any]:
     """Start from Method 1, and plan each round for what the one before it found."""
     keys, tables = job.followup, []
-    estimate: Estimate | None = None
+    estimate: Tuning | None = None
     snr2 = None
     sizes = [max(round(share * job.trials), _FEWEST) for share in _ROUNDS]
     for index, trials in enumerate(sizes, 1):

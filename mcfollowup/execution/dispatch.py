@@ -3,10 +3,10 @@
 import asyncio
 import itertools
 import math
-import queue
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,12 @@ from mcfollowup import __version__
 from mcfollowup.campaign.work import Work
 from mcfollowup.errors import InputError, RunError
 from mcfollowup.execution.long_trials import LongTrials
-from mcfollowup.execution.schedule import Batch, Schedule
+from mcfollowup.execution.schedule import Schedule, TrialBatch
 from mcfollowup.execution.tasks import Outcome, Parcel, run_batch, tabulate, wrong_version
 from mcfollowup.execution.terminal import say
 from mcfollowup.followup.outcome import Status
+from mcfollowup.store.checkpoint import CheckpointFolder, TrialId
 from mcfollowup.store.header import Header
-from mcfollowup.store.shelf import Shelf, Trial
 from mcfollowup.store.table import Table
 
 BATCH_SECONDS = 0.5
@@ -37,11 +37,11 @@ def dispatching(
     header: Header,
     schedule: Schedule,
     batch_size: int | None,
-    shelf: Shelf,
+    saved: CheckpointFolder,
 ) -> Iterator["Dispatcher"]:
     """Send the work to the workers, and leave nothing of it behind on them."""
     parcel = Parcel(work, header.columns)
-    dispatcher = Dispatcher(client, parcel.name, work, header, schedule, batch_size, shelf)
+    dispatcher = Dispatcher(client, parcel.name, work, header, schedule, batch_size, saved)
     try:
         for worker, version in client.run(_installed_version()).items():
             if version != __version__:
@@ -96,23 +96,23 @@ class Dispatcher:
         header: Header,
         schedule: Schedule,
         size: int | None,
-        shelf: Shelf,
+        saved: CheckpointFolder,
     ) -> None:
         self._client, self._name, self._header = client, name, header
         self._work = work
         self._schedule, self._size = schedule, size
-        self.flying: dict[Batch, Future] = {}
-        self.searches = LongTrials(client, name, shelf)
+        self.flying: dict[TrialBatch, Future] = {}
+        self.searches = LongTrials(client, name, saved)
         self.compiling = False
         self.slots = 0
         self._trial_seconds: float | None = None
-        self._landed: queue.SimpleQueue[tuple[Batch, Outcome | BaseException]] = queue.SimpleQueue()
-        self._notes: queue.SimpleQueue[list[Any]] = queue.SimpleQueue()
+        self._landed: SimpleQueue[tuple[TrialBatch, Outcome | BaseException]] = SimpleQueue()
+        self._notes: SimpleQueue[list[Any]] = SimpleQueue()
         self._numbers = itertools.count()
-        self._suspects: list[Batch] = []  # Single trials whose workers died.
-        self._alone: Batch | None = None
+        self._suspects: list[TrialBatch] = []  # Single trials whose workers died.
+        self._alone: TrialBatch | None = None
         self._deaths = self._finished = self._too_long = 0
-        self._hopeless: list[Trial] = []
+        self._hopeless: list[TrialId] = []
         self._sharing = False
 
     @property
@@ -132,7 +132,7 @@ class Dispatcher:
             elif self._batch_of(trial := (news[0], news[1])):
                 self.searches.note(kind, trial, news[2:])
 
-    def _batch_of(self, trial: Trial) -> Batch | None:
+    def _batch_of(self, trial: TrialId) -> TrialBatch | None:
         return next((batch for batch in self.flying if trial in batch), None)
 
     def count_slots(self) -> None:
@@ -172,7 +172,7 @@ class Dispatcher:
                 break
             self._submit(batch)
 
-    def _submit(self, batch: Batch) -> None:
+    def _submit(self, batch: TrialBatch) -> None:
         # Before the last batches start, let large searches know that workers will be idle.
         if not self._sharing and self._schedule.all_handed_out:
             self._sharing = True
@@ -193,7 +193,7 @@ class Dispatcher:
         loop.add_callback(fetch)
         self.flying[batch] = future
 
-    def drop(self, batches: list[Batch]) -> None:
+    def drop(self, batches: list[TrialBatch]) -> None:
         """Stop waiting for these batches, and let Dask forget them.
 
         Rows that are on their way are left to arrive. A client fetches several results in one
@@ -212,7 +212,7 @@ class Dispatcher:
                 return self._after_retirements(batch, trial[1])
         try:
             batch, outcome = self._landed.get(timeout=timeout)
-        except queue.Empty:
+        except Empty:
             return None
         if batch not in self.flying:
             return None
@@ -230,7 +230,7 @@ class Dispatcher:
         self._finished += len(rows["trial"])
         return self._record(batch, rows, outcome.seconds / self._batch_seconds)
 
-    def _record(self, batch: Batch, rows: Table, fraction: float) -> Table:
+    def _record(self, batch: TrialBatch, rows: Table, fraction: float) -> Table:
         """Count finished rows, and add those of the candidates that they stand for."""
         self._schedule.record(batch, rows, fraction)
         self.searches.finished(batch.point, rows)
@@ -241,12 +241,12 @@ class Dispatcher:
         self._schedule.record_members(members)
         return {name: np.concatenate([rows[name], members[name]]) for name in rows}
 
-    def _blame(self, batch: Batch, message: str) -> Table:
+    def _blame(self, batch: TrialBatch, message: str) -> Table:
         """Record a batch of one trial as an error, which a resumed run tries again."""
         row = {"point": batch.point, "trial": batch.trials[0], "status": Status.ERROR.value}
         return self._record(batch, tabulate(self._header.columns, [row | {"message": message}]), 1)
 
-    def _after_retirements(self, batch: Batch, trial: int) -> Table:
+    def _after_retirements(self, batch: TrialBatch, trial: int) -> Table:
         """Give up a trial that no worker lives to finish, and the run if most are like it."""
         noun = "candidate" if self._header.kind == "follow-up" else "trial"
         message = (
@@ -261,10 +261,10 @@ class Dispatcher:
         self.drop([batch])
         at = batch.trials.index(trial)
         for others in (batch.trials[at + 1 :], batch.trials[:at]):
-            self._schedule.give_back(Batch(batch.point, others))
-        return self._blame(Batch(batch.point, batch.trials[at : at + 1]), message)
+            self._schedule.give_back(TrialBatch(batch.point, others))
+        return self._blame(TrialBatch(batch.point, batch.trials[at : at + 1]), message)
 
-    def _after_deaths(self, batch: Batch) -> Table | None:
+    def _after_deaths(self, batch: TrialBatch) -> Table | None:
         """Narrow down a batch that Dask gave up on. Only a trial that dies alone is to blame."""
         if self.searches.advanced(batch):  # Evictions, most likely, and it will get there.
             self._schedule.give_back(batch)
@@ -281,5 +281,5 @@ class Dispatcher:
             self._suspects.append(batch)
         else:
             for i in reversed(range(len(batch.trials))):
-                self._schedule.give_back(Batch(batch.point, batch.trials[i : i + 1]))
+                self._schedule.give_back(TrialBatch(batch.point, batch.trials[i : i + 1]))
         return None

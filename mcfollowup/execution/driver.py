@@ -20,9 +20,9 @@ from mcfollowup.execution.progress import display
 from mcfollowup.execution.results_file import assemble, prepared
 from mcfollowup.execution.schedule import Schedule
 from mcfollowup.execution.terminal import deferred_interrupts, say
+from mcfollowup.store.checkpoint import CheckpointFolder
 from mcfollowup.store.header import Header
 from mcfollowup.store.journal import Journal
-from mcfollowup.store.shelf import Shelf
 
 _TICK = 0.25
 _QUICK_ROWS = 100_000  # An interrupted run with more stays in pieces, so as to stop in seconds.
@@ -71,8 +71,8 @@ def execute(
         if progress and schedule.done:
             rest = f"{schedule.left} to go" if schedule.left else "nothing is left to do"
             say(f"{output} has {schedule.done} finished; {rest}.")
-        shelf = Shelf(output, header)
-        if progress and schedule.left and shelf.trials:
+        kept = CheckpointFolder(output, header)
+        if progress and schedule.left and kept.trials:
             say("Large searches go on from their finished parts.")
         with deferred_interrupts() as check:
             try:
@@ -80,7 +80,7 @@ def execute(
                     if client is None and not isinstance(profile, Scheduler):
                         compile_first(work, header, schedule, check, progress)
                     with _pool(client, profile, workers, output) as pool:
-                        flight = dispatching(pool.client, work, header, schedule, batch_size, shelf)
+                        flight = dispatching(pool.client, work, header, schedule, batch_size, kept)
                         with flight as dispatcher:
                             _drive(pool, dispatcher, header, schedule, journal, check, progress)
                 check()
@@ -90,7 +90,7 @@ def execute(
             if journal.has_pieces:
                 assemble(journal, header)
             if not schedule.errors:
-                shelf.empty()
+                kept.empty()
             check()
 
 

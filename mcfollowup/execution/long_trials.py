@@ -8,10 +8,10 @@ from typing import Any
 from distributed import Client
 
 from mcfollowup.errors import RunError
-from mcfollowup.execution.schedule import Batch
-from mcfollowup.execution.sharing import shelf_key
+from mcfollowup.execution.schedule import TrialBatch
+from mcfollowup.execution.sharing import parts_key
 from mcfollowup.followup.outcome import Status
-from mcfollowup.store.shelf import Shelf, Trial
+from mcfollowup.store.checkpoint import CheckpointFolder, TrialId
 from mcfollowup.store.table import Table
 
 # A trial is given up when its strikes reach the limit with no part finished in between: after two
@@ -36,15 +36,15 @@ class LongTrials:
     are the trials whose parts can leave the disk once their rows are on it.
     """
 
-    def __init__(self, client: Client, name: str, shelf: Shelf) -> None:
-        self._client, self._name, self._shelf = client, name, shelf
-        self.progress: dict[Trial, tuple[int, int]] = {}
-        self.spent: list[Trial] = []
+    def __init__(self, client: Client, name: str, saved: CheckpointFolder) -> None:
+        self._client, self._name, self._saved = client, name, saved
+        self.progress: dict[TrialId, tuple[int, int]] = {}
+        self.spent: list[TrialId] = []
         self._workers: set[str] = set()
         self._most = self._departures = 0
-        self._histories: dict[Trial, _History] = defaultdict(_History)
+        self._histories: dict[TrialId, _History] = defaultdict(_History)
 
-    def note(self, kind: str, trial: Trial, news: Sequence[Any]) -> None:
+    def note(self, kind: str, trial: TrialId, news: Sequence[Any]) -> None:
         """Take a worker's news of a trial in flight."""
         if kind == "progress":
             self.progress[trial] = news[0], news[1]
@@ -53,15 +53,15 @@ class LongTrials:
         if kind == "running":
             history.at_stake[news[0]] = _WHOLE_LIFE if news[1] else _PART_OF_A_LIFE
             return
-        self._shelf.put(trial, news[0])
+        self._saved.of(trial).add(news[0])
         if new := _places(news[0]) - history.parts:
             history.parts |= new
             history.advanced, history.strikes, self._departures = True, 0, 0
 
-    def restore(self, batch: Batch) -> None:
+    def restore(self, batch: TrialBatch) -> None:
         """Before a batch is submitted, hand the scheduler what the disk has of its searches."""
-        for trial in [trial for trial in self._shelf.trials if trial in batch]:
-            parts = self._shelf.get(trial)
+        for trial in [trial for trial in self._saved.trials if trial in batch]:
+            parts = self._saved.of(trial).read()
             searches: dict[str, dict[str, bytes]] = defaultdict(dict)
             for key, part in parts.items():
                 label, _, index = key.rpartition("/")
@@ -70,9 +70,9 @@ class LongTrials:
             self._histories[trial].judged = len(self._histories[trial].parts)
             self._histories[trial].advanced = False
             lots = {label: {"saved": lot} for label, lot in searches.items()}
-            self._client.set_metadata(shelf_key(self._name, *trial), lots)
+            self._client.set_metadata(parts_key(self._name, *trial), lots)
 
-    def hopeless(self, workers: Collection[str]) -> list[Trial]:
+    def hopeless(self, workers: Collection[str]) -> list[TrialId]:
         """Count the workers that left in mid-trial, and name the trials that are past hope."""
         self._departures += len(self._workers.difference(workers))
         self._workers, self._most = set(workers), max(self._most, len(workers))
@@ -88,15 +88,15 @@ class LongTrials:
                 history.judged = len(history.parts)
         return [trial for trial, h in self._histories.items() if h.strikes >= _LIMIT]
 
-    def advanced(self, batch: Batch) -> bool:
+    def advanced(self, batch: TrialBatch) -> bool:
         """Whether a part of any of its trials was finished since it was submitted."""
         return any(h.advanced for trial, h in self._histories.items() if trial in batch)
 
-    def advancing(self, but: Trial) -> int:
+    def advancing(self, but: TrialId) -> int:
         """How many other trials have finished parts in this run."""
         return sum(h.advanced for trial, h in self._histories.items() if trial != but)
 
-    def landed(self, batch: Batch) -> None:
+    def landed(self, batch: TrialBatch) -> None:
         """Stop watching a batch that is no longer in flight."""
         self.progress = {key: value for key, value in self.progress.items() if key not in batch}
         for trial, history in self._histories.items():
@@ -111,14 +111,14 @@ class LongTrials:
         for number, status in zip(rows["trial"].tolist(), rows["status"], strict=True):
             history = self._histories.pop((point, number), None)
             if history and history.parts:
-                self._client.set_metadata(shelf_key(self._name, point, number), {})
+                self._client.set_metadata(parts_key(self._name, point, number), {})
                 if status != Status.ERROR.value:
                     self.spent.append((point, number))
 
     def drop_spent(self) -> None:
         """Remove from the disk the parts of trials whose rows are now on it."""
         while self.spent:
-            self._shelf.remove(self.spent.pop())
+            self._saved.remove(self.spent.pop())
 
     async def clear(self) -> None:
         """Leave no parts on a scheduler that outlives the run."""

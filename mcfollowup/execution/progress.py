@@ -5,13 +5,8 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
-from rich.console import Console
-from rich.live import Live
-from rich.progress_bar import ProgressBar
-from rich.table import Table
-from rich.text import Text
-
 from mcfollowup.analysis.intervals import wilson
+from mcfollowup.data.sharing import Bar
 from mcfollowup.execution.schedule import Schedule
 from mcfollowup.execution.terminal import say, span
 from mcfollowup.store.header import Header
@@ -82,16 +77,8 @@ def display(
     if not wanted:
         yield lambda workers, searches: None
     elif sys.stderr.isatty():
-        with Live(console=Console(stderr=True), refresh_per_second=4, transient=True) as live:
-
-            def draw(workers: int, searches: Searches) -> None:
-                fraction, text = progress.describe(workers, searches)
-                grid = Table.grid()
-                grid.add_row(ProgressBar(1, fraction, width=60))
-                grid.add_row(Text(text))
-                live.update(grid)
-
-            yield draw
+        with Bar("", wanted, transient=True) as bar:
+            yield lambda workers, searches: bar.draw(*progress.describe(workers, searches))
     else:
         begun = time.monotonic()
         due = begun + 5

@@ -20,7 +20,7 @@ _UNKNOWN = 2  # In `PointState.outcomes`, beside 0 for missed and 1 for detected
 
 
 @dataclass(frozen=True)
-class Batch:
+class TrialBatch:
     """Trials of one point that one task runs."""
 
     point: int
@@ -96,26 +96,26 @@ class Schedule:
         """Whether nothing is left but what is in flight."""
         return not any(state.todo for state in self.points)
 
-    def take(self, slots: int, size: int | None = None) -> Batch | None:
+    def take(self, slots: int, size: int | None = None) -> TrialBatch | None:
         """The next batch. Near the end, batches shrink so that `slots` workers finish together."""
         for point, state in enumerate(self.points):
             if state.todo:
                 size = size or min(state.batch_size, math.ceil(self.to_run / (4 * slots)))
                 trials = state.todo.popleft()
-                self.give_back(Batch(point, trials[size:]))
-                return Batch(point, trials[:size])
+                self.give_back(TrialBatch(point, trials[size:]))
+                return TrialBatch(point, trials[:size])
         return None
 
-    def give_back(self, batch: Batch) -> None:
+    def give_back(self, batch: TrialBatch) -> None:
         """Put trials that did not run at the front of their point."""
         if batch.trials and not self.points[batch.point].stopped:
             self.points[batch.point].todo.appendleft(batch.trials)
 
-    def record(self, batch: Batch, rows: Table, fraction: float) -> None:
+    def record(self, batch: TrialBatch, rows: Table, fraction: float) -> None:
         """Count a batch's rows, which took this `fraction` of the time that a batch should."""
         state, count = self.points[batch.point], len(rows["trial"])
         self.point = batch.point
-        self.give_back(Batch(batch.point, batch.trials[count:]))
+        self.give_back(TrialBatch(batch.point, batch.trials[count:]))
         state.left -= count
         state.batch_size = max(1, min(round(count / max(fraction, 1 / 8)), LARGEST_BATCH))
         self._count(state, rows)

@@ -30,7 +30,7 @@ def one_thread() -> Iterator[None]:
         yield
 
 
-def shelf_key(name: str, point: int, trial: int) -> list[str]:
+def parts_key(name: str, point: int, trial: int) -> list[str]:
     """Where the scheduler holds a trial's finished parts, for whichever worker runs it next."""
     return [name, "parts", f"{point}-{trial}"]
 
@@ -46,14 +46,14 @@ class _Search:
 
     def recall(self) -> dict[int, Any]:
         """The results of the parts that earlier workers finished, by index."""
-        key = [*shelf_key(self.name, self.point, self.trial), self.label]
+        key = [*parts_key(self.name, self.point, self.trial), self.label]
         lots = get_client().get_metadata(key, {}).values()
         return {int(i): value for lot in lots for i, part in lot.items() for value in unpack(part)}
 
     def keep(self, values: Mapping[int, Any]) -> None:
         """Hand results to the scheduler, and to the driver for its disk."""
         if lot := {str(i): part for i, value in values.items() if (part := pack(value))}:
-            key = [*shelf_key(self.name, self.point, self.trial), self.label, min(lot)]
+            key = [*parts_key(self.name, self.point, self.trial), self.label, min(lot)]
             get_client().set_metadata(key, lot)
             self.tell("parts", {f"{self.label}/{i}": part for i, part in lot.items()})
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from mcfollowup.errors import InputError
 from mcfollowup.formats.parsing.limits import MAX_ROWS
-from mcfollowup.formats.parsing.table import Table
+from mcfollowup.formats.parsing.table import TextTable
 from mcfollowup.notices import notice
 
 _OPENING = re.compile(r'\s*(\{\s*["\'}]|\[\s*([\[{\](]|"?[0-9][^\]]*(\]\s*)?\Z))')
@@ -24,7 +24,7 @@ def is_json(text: str) -> bool:
     return bool(_OPENING.match(_bare(text)))
 
 
-def json_table(path: str | Path, text: str) -> Table:
+def json_table(path: str | Path, text: str) -> TextTable:
     """The list of times in a JSON document, as a table with one row for each entry."""
     try:
         document = json.loads(
@@ -51,7 +51,7 @@ def json_table(path: str | Path, text: str) -> Table:
         )
     if isinstance(entries[0], dict):
         header = list(entries[0])
-    table = Table(path, header, [], list(range(1, len(entries) + 1)), "entry")
+    table = TextTable(path, header, [], list(range(1, len(entries) + 1)), "entry")
     for row, entry in enumerate(entries):
         if isinstance(entry, dict):
             entry = [entry.get(key) for key in header]

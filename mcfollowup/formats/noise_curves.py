@@ -9,7 +9,7 @@ import numpy as np
 from mcfollowup.errors import InputError
 from mcfollowup.formats.parsing.cells import epoch
 from mcfollowup.formats.parsing.header import unit_of
-from mcfollowup.formats.parsing.table import Table, parse_table
+from mcfollowup.formats.parsing.table import TextTable, parse_table
 from mcfollowup.formats.parsing.text import Line, read_lines
 from mcfollowup.notices import notice
 
@@ -109,7 +109,7 @@ def _positive(what: str) -> str:
     return f"the {what} is not positive. Correct or remove the line."
 
 
-def _columns(table: Table, first: set[str], second: set[str], wanted: str) -> tuple[int, int]:
+def _columns(table: TextTable, first: set[str], second: set[str], wanted: str) -> tuple[int, int]:
     x, y = table.find(first), table.find(second)
     if x is not None and y is not None:
         table.note_unused((x, y), {"freqbinend"})
@@ -122,7 +122,7 @@ def _columns(table: Table, first: set[str], second: set[str], wanted: str) -> tu
     return (1, 0) if x == 1 or y == 0 else (0, 1)
 
 
-def _series(table: Table, x: np.ndarray, asd: np.ndarray, what: str) -> np.ndarray:
+def _series(table: TextTable, x: np.ndarray, asd: np.ndarray, what: str) -> np.ndarray:
     """The positive values in order of `x`, each `x` once."""
     typical = float(np.median(asd[asd > 0]))
     if not _ASD_RANGE[0] <= typical <= _ASD_RANGE[1]:

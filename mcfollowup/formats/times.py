@@ -8,7 +8,7 @@ from mcfollowup.errors import InputError
 from mcfollowup.formats.json_times import is_json, json_table
 from mcfollowup.formats.parsing.cells import GPS_RANGE, epoch, number, quote
 from mcfollowup.formats.parsing.header import is_number
-from mcfollowup.formats.parsing.table import Table, parse_table
+from mcfollowup.formats.parsing.table import TextTable, parse_table
 from mcfollowup.formats.parsing.text import read_text, split_lines
 
 SEGMENT_LAYOUTS = ("lalpulsar", "gwosc", "segwizard")
@@ -105,14 +105,14 @@ def read_timestamps(path: str | Path, *, layout: str | None = None) -> np.ndarra
     return times[order]
 
 
-def _read_table(path: str | Path, *, ragged: bool = False) -> Table:
+def _read_table(path: str | Path, *, ragged: bool = False) -> TextTable:
     text = read_text(path)
     if is_json(text):
         return json_table(path, text)
     return parse_table(path, split_lines(text, path), _NAMES, ragged=ragged)
 
 
-def _check_layout(table: Table, layout: str | None, layouts: tuple[str, ...], key: str) -> None:
+def _check_layout(table: TextTable, layout: str | None, layouts: tuple[str, ...], key: str) -> None:
     if layout is None:
         return
     if layout not in layouts:
@@ -134,7 +134,7 @@ def _size(cell: str) -> float:
     return np.nan
 
 
-def _first_time_column(table: Table, layout: str | None) -> int:
+def _first_time_column(table: TextTable, layout: str | None) -> int:
     """The start's column in a segment list without a header: 0, or 1 after an index."""
     if table.width == 1:
         raise table.error(0, f"a segment needs a start and an end. {_USE_TIMESTAMPS}.")
@@ -162,12 +162,12 @@ def _first_time_column(table: Table, layout: str | None) -> int:
     return 0
 
 
-def _has_labels(table: Table) -> bool:
+def _has_labels(table: TextTable) -> bool:
     """Whether the second column is named and holds no numbers."""
     return bool(table.header) and not any(is_number(cells[1]) for cells in table.rows)
 
 
-def _refuse_segments(table: Table, seconds: np.ndarray, nanoseconds: np.ndarray) -> None:
+def _refuse_segments(table: TextTable, seconds: np.ndarray, nanoseconds: np.ndarray) -> None:
     """Before 2011 the end of a segment is below 1e9, as nanoseconds are."""
     ends = nanoseconds >= seconds
     if ends.mean() > 0.5:

@@ -11,7 +11,7 @@ from mcfollowup.errors import InputError
 from mcfollowup.formats.parsing import columns, names
 from mcfollowup.formats.parsing.given import Given
 from mcfollowup.formats.parsing.keyed import read_cff
-from mcfollowup.formats.parsing.table import Table, parse_table
+from mcfollowup.formats.parsing.table import TextTable, parse_table
 from mcfollowup.formats.parsing.text import Line
 
 _PYFSTAT_VALUE = r"':\s*(?:np\.\w+\()?(?!None)([^\s,;)}\"]+)"
@@ -161,7 +161,7 @@ def _with_true_header(lines: list[Line]) -> list[Line]:
     return lines
 
 
-def _with_constants(table: Table, constants: dict[str, str]) -> Table:
+def _with_constants(table: TextTable, constants: dict[str, str]) -> TextTable:
     """The table, with a column for each of the values that its header gives for all rows."""
     present = set(map(names.field_of, table.header)) - {None}
     constants = {key: text for key, text in constants.items() if names.field_of(key) not in present}
@@ -183,7 +183,7 @@ def _fixed_by_prior(comments: str) -> dict[str, str]:
     return dict(pair for piece in outer for pair in _FIXED.findall(piece))
 
 
-def _fixed_orbit(table: Table, comments: str) -> dict[str, str]:
+def _fixed_orbit(table: TextTable, comments: str) -> dict[str, str]:
     """The orbit in ComputeFstatistic_v2's command: it writes no columns for a fixed one."""
     options = dict(_ORBIT_OPTION.findall(comments))
     present = set(map(names.field_of, table.header))

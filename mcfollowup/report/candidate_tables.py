@@ -14,15 +14,8 @@ from mcfollowup.analysis.candidates import (
     tested_p_value,
 )
 from mcfollowup.analysis.decoded import decode
-from mcfollowup.report.phrases import (
-    PARAMETERS,
-    UNKNOWN,
-    chance,
-    number,
-    parameter,
-    shortened,
-    time_span,
-)
+from mcfollowup.formats.words import UNKNOWN, time_span
+from mcfollowup.report.phrases import PARAMETERS, chance, number, parameter, shortened
 from mcfollowup.report.tables import Block, Record
 
 MAX_CANDIDATES = 200

@@ -8,11 +8,12 @@ from mcfollowup.analysis.criteria import is_ladder
 from mcfollowup.analysis.findings import Findings
 from mcfollowup.analysis.intervals import too_many
 from mcfollowup.followup.outcome import Status
+from mcfollowup.formats.words import counted, time_span
 from mcfollowup.report import tables, verdict_tables
 from mcfollowup.report.candidate_tables import candidate_tables
 from mcfollowup.report.headline import headline, noun
 from mcfollowup.report.layout import table_lines, wrapped
-from mcfollowup.report.phrases import counted, printable, time_span, whole
+from mcfollowup.report.phrases import printable, whole
 from mcfollowup.report.tables import Block
 
 _SCREEN = 80

@@ -7,8 +7,9 @@ from mcfollowup.analysis.findings import Findings
 from mcfollowup.analysis.intervals import too_many
 from mcfollowup.analysis.summary import is_number, swept_keys
 from mcfollowup.followup.outcome import VERDICTS
+from mcfollowup.formats.words import counted
 from mcfollowup.report import tables
-from mcfollowup.report.phrases import counted, job_value, probability, settings
+from mcfollowup.report.phrases import job_value, probability, settings
 from mcfollowup.report.tables import Record
 
 

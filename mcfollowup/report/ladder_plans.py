@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mcfollowup.formats.words import time_span
 from mcfollowup.report.layout import wrapped
-from mcfollowup.report.phrases import aligned, time_span, whole
+from mcfollowup.report.phrases import aligned, whole
 
 _LEGEND = (
     "Mean 2F: the candidate's 2F, averaged over the segments of the search that found it; noise "

@@ -5,7 +5,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-UNKNOWN = "-"
+from mcfollowup.formats.words import UNKNOWN
+
 LABELS = {
     "above_threshold": "above threshold",
     "beats_noise": "beats noise",
@@ -92,23 +93,6 @@ def whole(value: float) -> str:
     ('1,044', '3.2e+09')
     """
     return number(value, ",.0f" if value < 1e7 else ".3g")
-
-
-def counted(count: int, noun: str) -> str:
-    """A count and its noun: '1 trial', '1,000 trials'."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def time_span(seconds: float) -> str:
-    """Format a time in the unit that suits it.
-
-    >>> time_span(432000), time_span(5400), time_span(0.25)
-    ('5 d', '1.5 h', '0.25 s')
-    """
-    for unit, size in (("yr", 365.25 * 86400), ("d", 86400), ("h", 3600), ("min", 60)):
-        if size <= seconds < math.inf:
-            return f"{seconds / size:.3g} {unit}"
-    return f"{seconds:.3g} s" if math.isfinite(seconds) else UNKNOWN
 
 
 def probability(p: float, n: int) -> str:

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from mcfollowup.campaign.plans import Question
 from mcfollowup.followup.zoom.validity import group
+from mcfollowup.formats.words import time_span
 from mcfollowup.report.ladder_plans import ladder_lines
 from mcfollowup.report.layout import wrapped
-from mcfollowup.report.phrases import aligned, time_span, whole
+from mcfollowup.report.phrases import aligned, whole
 from mcfollowup.space.metric import EARTH_RADIUS, LATITUDE
 
 if TYPE_CHECKING:

@@ -7,17 +7,9 @@ import pandas as pd
 
 from mcfollowup.analysis.candidates import detectors, survivors, tested_p_value
 from mcfollowup.analysis.decoded import decode
+from mcfollowup.formats.words import UNKNOWN, counted, time_span
 from mcfollowup.report import plots
-from mcfollowup.report.phrases import (
-    PARAMETERS,
-    UNKNOWN,
-    chance,
-    counted,
-    number,
-    parameter,
-    time_span,
-    whole,
-)
+from mcfollowup.report.phrases import PARAMETERS, chance, number, parameter, whole
 from mcfollowup.report.pictures import Picture, ReportSection, picture
 from mcfollowup.report.tables import Block, Record
 

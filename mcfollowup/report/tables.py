@@ -8,16 +8,8 @@ import pandas as pd
 
 from mcfollowup.analysis.criteria import RATES
 from mcfollowup.analysis.summary import OUT_OF, VERDICTS, swept_keys
-from mcfollowup.report.phrases import (
-    LABELS,
-    UNKNOWN,
-    job_value,
-    number,
-    probability,
-    settings,
-    time_span,
-    whole,
-)
+from mcfollowup.formats.words import UNKNOWN, time_span
+from mcfollowup.report.phrases import LABELS, job_value, number, probability, settings, whole
 from mcfollowup.store.header import Header
 
 if TYPE_CHECKING:

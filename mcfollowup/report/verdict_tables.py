@@ -7,7 +7,8 @@ import pandas as pd
 from mcfollowup.analysis.criteria import injected
 from mcfollowup.analysis.intervals import wilson
 from mcfollowup.analysis.summary import GROUPS, VERDICTS
-from mcfollowup.report.phrases import GROUP_LABELS, counted, probability
+from mcfollowup.formats.words import counted
+from mcfollowup.report.phrases import GROUP_LABELS, probability
 from mcfollowup.report.tables import Block, Record, point_name
 from mcfollowup.store.header import Header
 

@@ -75,7 +75,7 @@ def test_ranges_keep_their_units(simulated):
 
 
 def test_an_interrupted_search_resumes_from_its_checkpoint(simulated, tmp_path, monkeypatch):
-    region, path = WAVE | {"frequency": (99, 101)}, tmp_path / "search.npz"
+    region, path = WAVE | {"frequency": (99, 101)}, tmp_path / "new/search.checkpoint"
     share, done = searching.share, []
 
     def counted(function, parts, workers, most=np.inf):
@@ -97,10 +97,19 @@ def test_an_interrupted_search_resumes_from_its_checkpoint(simulated, tmp_path, 
 
     with pytest.raises(InputError, match="belongs to another search"):
         simulated.search(region, "1 d", mismatch=0.4, checkpoint=path)
-    path.write_text("notes")
-    with pytest.raises(InputError, match="left as it is"):
-        simulated.search(region, "1 d", checkpoint=path)
-    assert path.read_text() == "notes"
+    whole = path.read_bytes()
+    path.write_bytes(whole[:-20])  # As after a kill: only the last part is searched again.
+    pd.testing.assert_frame_equal(simulated.search(region, "1 d", checkpoint=path), expected)
+    assert (len(done), path.read_bytes()) == (parts + 1, whole)
+
+    np.savez(older := tmp_path / "older.npz", **{"mcfollowup search": np.array("0" * 64)})
+    for other in (b"notes", b"", older.read_bytes(), whole[:30], whole[:130] + whole[131:]):
+        path.write_bytes(other)
+        with pytest.raises(InputError, match="left as it is"):
+            simulated.search(region, "1 d", checkpoint=path)
+        assert path.read_bytes() == other
+    with pytest.raises(InputError, match="cannot be written"):
+        simulated.search(region, "1 d", checkpoint=path / "below a file")
 
 
 @pytest.mark.parametrize(
@@ -115,7 +124,7 @@ def test_an_interrupted_search_resumes_from_its_checkpoint(simulated, tmp_path, 
         (without(REGION, "ref_time"), {}, "^region: the reference time"),
         ([100, 101], {}, "give a mapping"),
         (REGION, {"mismatch": 0}, "mismatch: should be greater than 0"),
-        (REGION, {"mismatch": 1e-20}, "years of CPU time, over max_cost"),
+        (REGION, {"mismatch": 1e-20}, "yr of CPU time, over max_cost"),
         (REGION, {"top": 0}, "top"),
     ],
 )

@@ -10,7 +10,7 @@ from mcfollowup.execution.dispatch import dispatching
 from mcfollowup.execution.pools import own_cluster
 from mcfollowup.execution.schedule import Schedule
 from mcfollowup.execution.tasks import run_batch
-from mcfollowup.store.shelf import Shelf
+from mcfollowup.store.checkpoint import CheckpointFolder
 from tests.execution.toy import Toy, rows_of, wait_for
 
 
@@ -31,8 +31,8 @@ def test_dropping_a_batch_whose_rows_are_on_their_way_harms_nothing(
 
         monkeypatch.setattr(client, "_gather_remote", held)
         caplog.set_level("WARNING", "distributed.client")
-        shelf = Shelf(tmp_path / "toy.h5", toy.header())
-        with dispatching(client, toy, toy.header(), schedule, 1, shelf) as flight:
+        saved = CheckpointFolder(tmp_path / "toy.h5", toy.header())
+        with dispatching(client, toy, toy.header(), schedule, 1, saved) as flight:
             flight.feed()
             wait_for(lambda: len(client._gather_keys or ()) == 2)
             flight.drop([list(flight.flying)[dropped]])

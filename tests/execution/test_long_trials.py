@@ -19,7 +19,7 @@ from mcfollowup.execution.parts import pack, search_digest, unpack
 from mcfollowup.search.loudest import Loudest
 from mcfollowup.signals.source import Doppler
 from mcfollowup.store import read
-from mcfollowup.store.shelf import Shelf
+from mcfollowup.store.checkpoint import CheckpointFolder, SearchCheckpoint
 from tests.execution import wide
 from tests.execution.toy import Mortal, Toy, assert_same, noted, rows_of, wait_for
 
@@ -78,7 +78,7 @@ def test_a_search_keeps_its_parts_across_workers(tmp_path, client, retire, monke
 
 
 def test_workers_that_never_finish_anything_end_the_run(tmp_path):
-    watch = LongTrials(None, "run", Shelf(tmp_path / "toy.h5", Toy().header()))
+    watch = LongTrials(None, "run", CheckpointFolder(tmp_path / "toy.h5", Toy().header()))
     for worker in range(21):
         assert not watch.hopeless([worker])
     with pytest.raises(RunError, match=r"21 workers came and went.*`walltime`"):
@@ -87,7 +87,7 @@ def test_workers_that_never_finish_anything_end_the_run(tmp_path):
 
 def test_a_late_start_or_a_finished_part_is_not_held_against_a_trial(tmp_path):
     (tmp_path / "toy.h5.parts").mkdir()
-    watch = LongTrials(None, "run", Shelf(tmp_path / "toy.h5", Toy().header()))
+    watch = LongTrials(None, "run", CheckpointFolder(tmp_path / "toy.h5", Toy().header()))
 
     def loses_worker(whole_life, part=None):
         watch.note("running", (0, 0), ["worker", whole_life])
@@ -113,7 +113,7 @@ def test_an_interrupted_search_goes_on_from_its_finished_parts(
     feed = Dispatcher.feed
 
     def kept():
-        parts = Shelf(path, toy.header()).get((0, 0))
+        parts = CheckpointFolder(path, toy.header()).of((0, 0)).read()
         return {int(name.rpartition("/")[2]) for name in parts}
 
     def interrupt(dispatcher):
@@ -135,8 +135,10 @@ def test_an_interrupted_search_goes_on_from_its_finished_parts(
 
 
 def test_a_real_wide_search_is_shared_and_goes_on_from_its_parts(tmp_path, client, monkeypatch):
-    path, saved, put = tmp_path / "toy.h5", [], Shelf.put
-    monkeypatch.setattr(Shelf, "put", lambda *given: (put(*given), saved.extend(given[2])))
+    path, saved, put = tmp_path / "toy.h5", [], SearchCheckpoint.add
+    monkeypatch.setattr(
+        SearchCheckpoint, "add", lambda *given: (put(*given), saved.extend(given[1]))
+    )
     client.run(wide.use_small_parts)
     execute(wide.Wide(trials=1, raises=(0,)), path, client=client)  # It fails after its search.
     assert "no luck" in read(path).table["message"][0]
@@ -149,16 +151,16 @@ def test_a_real_wide_search_is_shared_and_goes_on_from_its_parts(tmp_path, clien
         assert read(path).table[name][0] == value
 
 
-def test_a_shelf_keeps_all_but_a_damaged_part_and_only_for_its_own_job(tmp_path):
+def test_a_checkpoint_keeps_all_but_a_damaged_part_and_only_for_its_own_job(tmp_path):
     path, header = tmp_path / "toy.h5", Toy().header()
     path.with_suffix(".h5.parts").mkdir()
-    Shelf(path, header).put((1, 2), {"a": b"\n\0 ", "b": b"second"})
+    CheckpointFolder(path, header).of((1, 2)).add({"a": b"\n\0 ", "b": b"second"})
     (file,) = path.with_suffix(".h5.parts").iterdir()
     file.write_bytes(file.read_bytes()[:-12])
-    shelf = Shelf(path, header)
-    shelf.put((1, 2), {"c": b"third"})
-    assert (shelf.trials, shelf.get((1, 2))) == ({(1, 2)}, {"a": b"\n\0 ", "c": b"third"})
-    assert not Shelf(path, Toy(seed=2).header()).get((1, 2))
+    saved = CheckpointFolder(path, header)
+    saved.of((1, 2)).add({"c": b"third"})
+    assert (saved.trials, saved.of((1, 2)).read()) == ({(1, 2)}, {"a": b"\n\0 ", "c": b"third"})
+    assert not CheckpointFolder(path, Toy(seed=2).header()).of((1, 2)).read()
 
 
 def test_only_plain_data_comes_back():

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mcfollowup.execution import progress
-from mcfollowup.execution.schedule import LARGEST_BATCH, Batch, Schedule, missing
+from mcfollowup.execution.schedule import LARGEST_BATCH, Schedule, TrialBatch, missing
 from tests.execution.toy import Toy, rows_of
 
 
@@ -52,7 +52,7 @@ def test_progress_gives_the_estimate_and_the_time_left(monkeypatch):
     report = progress.Progress(toy.header(), schedule)
     assert report.describe(0, {}) == (0, "0/100 trials, no workers yet")
     for now, first in ((7, 0), (9, 10)):
-        finish(schedule, toy, Batch(0, range(first, first + 10)))
+        finish(schedule, toy, TrialBatch(0, range(first, first + 10)))
         with monkeypatch.context() as patch:
             patch.setattr(progress.time, "monotonic", lambda now=now: now)
             fraction, text = report.describe(2, {})
@@ -70,7 +70,7 @@ def test_progress_gives_no_rate_where_no_trial_holds_a_signal():
 def test_progress_of_a_follow_up_gives_verdicts_and_search_parts():
     toy = Toy(trials=3, p=(1.0,), kind="follow-up")
     schedule = schedule_of(toy)
-    finish(schedule, toy, Batch(0, range(2)))
+    finish(schedule, toy, TrialBatch(0, range(2)))
     _, text = progress.Progress(toy.header(), schedule).describe(1, {(0, 2): (5, 40)})
     assert text == "2/3 candidates, 2 confirmed, search parts 5/40, 1 worker"
 

@@ -136,3 +136,11 @@ def test_the_coverage_plot_tells_honest_errors_from_small_ones():
     for line in plots.coverage(axis(), trials).lines:
         distance = np.abs(line.get_ydata() - line.get_xdata()).max()
         assert (distance < stats.kstwo.isf(1e-4, n)) == (line.get_label() != "delta")
+
+
+def test_the_efficiency_curve_of_a_ladder_says_confirmed(tmp_path):
+    parts = [ladders.trials({("signal", "confirmed", ""): 5}, point=i) for i in range(2)]
+    points = [{"population.h0": h0} for h0 in (1e-25, 2e-25)]
+    curves = ladders.campaign(tmp_path / "a.h5", *parts, points=points).sensitivity
+    labels = [plots.efficiency_curve(axis(), c).get_legend_handles_labels()[1] for c in curves]
+    assert labels == [["confirmed"], ["beats noise"]]

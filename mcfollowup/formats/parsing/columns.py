@@ -14,7 +14,7 @@ from mcfollowup.formats.parsing import cells, names
 from mcfollowup.formats.parsing.given import Given, Where
 from mcfollowup.formats.parsing.header import name_of, unit_of
 from mcfollowup.formats.parsing.limits import MAX_NAME_CHARACTERS
-from mcfollowup.formats.parsing.table import Table
+from mcfollowup.formats.parsing.table import TextTable
 from mcfollowup.formats.parsing.text import UNREADABLE
 
 Column = Sequence[str] | np.ndarray  # cells of text, or floats
@@ -39,7 +39,7 @@ _UNPRINTED = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f-\x9f\ud800-\udfff]")  # 
 _BLANK = ("", "nan", "na", "n/a")
 
 
-def from_table(table: Table, wanted: frozenset[str]) -> Given:
+def from_table(table: TextTable, wanted: frozenset[str]) -> Given:
     """The `wanted` fields of a table in a text file."""
     if not table.header:
         raise table.error(

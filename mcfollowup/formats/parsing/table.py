@@ -30,7 +30,7 @@ _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Rows of text cells, with the line that each came from."""
 
     path: str | Path
@@ -77,7 +77,7 @@ class Table:
 
 def parse_table(
     path: str | Path, lines: Sequence[Line], names: Container[str], *, ragged: bool = False
-) -> Table:
+) -> TextTable:
     """The table in `lines`.
 
     Parameters
@@ -109,7 +109,7 @@ def parse_table(
     width = max(filled) if ragged else filled[0]
     if header:
         width = max(i for i, cell in enumerate(header) if cell) + 1
-    table = Table(path, header[:width], rows, numbers)
+    table = TextTable(path, header[:width], rows, numbers)
     for row, cells in enumerate(rows):
         if filled[row] > width or (len(cells) < width and not ragged):
             raise table.error(
@@ -148,7 +148,7 @@ def _without_numbered_header(
     return lines, False
 
 
-def _drop_unused_columns(table: Table) -> None:
+def _drop_unused_columns(table: TextTable) -> None:
     """Drop empty columns, and the unnamed index that pandas writes."""
     for index in reversed(range(table.width)):
         if table.header:
@@ -160,7 +160,7 @@ def _drop_unused_columns(table: Table) -> None:
                 del cells[index]
 
 
-def _read_decimal_commas(table: Table) -> None:
+def _read_decimal_commas(table: TextTable) -> None:
     """Turn decimal commas into points, unless they could be thousands separators."""
     found = [
         (cells, index)

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from mcfollowup.analysis.candidates import leads
-from mcfollowup.analysis.criteria import DETECTIONS, RATES
+from mcfollowup.analysis.criteria import DETECTIONS, RATES, is_ladder
 from mcfollowup.analysis.decoded import decode
 from mcfollowup.analysis.findings import Findings
 from mcfollowup.analysis.sensitivity import LEVELS, Sensitivity
 from mcfollowup.analysis.summary import swept_keys
-from mcfollowup.report.phrases import LABELS, job_value, printable, settings, shortened
+from mcfollowup.report.phrases import job_value, printable, settings, shortened
 from mcfollowup.report.plots.style import (
     COLOURS,
     NO_TRIALS,
@@ -36,7 +36,8 @@ _MEDIANS = {
 
 def probabilities(ax: Axes, results: Findings, rates: Sequence[str] = DETECTIONS) -> Axes:
     """Rates with their 95% intervals, against the plan: by default both detection criteria."""
-    summary, names = results.summary, {rate: rate_label(rate, results.trials) for rate in rates}
+    summary, ladder = results.summary, is_ladder(results.trials)
+    names = {rate: rate_label(rate, ladder) for rate in rates}
     if summary[f"{rates[0]}_p"].isna().all():
         return blank(ax, NO_TRIALS if results.trials.empty else NOT_SEARCHED)
     planned = summary["planned_p_det" if rates[0] in DETECTIONS else "planned_p_fa"]
@@ -85,9 +86,8 @@ def efficiency_curve(ax: Axes, curve: Sensitivity) -> Axes:
     if points.empty:
         return blank(ax, NO_TRIALS)
     rate = (points[part] for part in ("p", "low", "high"))
-    error_bars(
-        ax, points[strength], *rate, label=LABELS[curve.criterion], **rate_style(curve.criterion)
-    )
+    label = rate_label(curve.criterion, curve.ladder)
+    error_bars(ax, points[strength], *rate, label=label, **rate_style(curve.criterion))
     if curve.fit:
         log_h0 = np.linspace(curve.fit.x.min(), curve.fit.x.max(), 200)
         x = np.exp(np.interp(log_h0, curve.fit.x, np.log(points[strength])))

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from mcfollowup.analysis.criteria import DETECTIONS, RATES, above_threshold, injected
+from mcfollowup.analysis.criteria import DETECTIONS, RATES, above_threshold, injected, is_ladder
 from mcfollowup.analysis.intervals import wilson
 from mcfollowup.report.plots.style import (
     BLUE,
@@ -87,7 +87,7 @@ def efficiency_over(ax: Axes, trials: pd.DataFrame, name: str, label: str = "") 
             middle,
             count / n,
             *wilson(count, n),
-            label=rate_label(rate, trials),
+            label=rate_label(rate, is_ladder(trials)),
             **rate_style(rate),
         )
     ax.locator_params(axis="x", nbins=5)
@@ -101,4 +101,4 @@ def _signals(trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def _probability(trials: pd.DataFrame) -> str:
-    return f"probability {rate_label('above_threshold', trials)}"
+    return f"probability {rate_label('above_threshold', is_ladder(trials))}"

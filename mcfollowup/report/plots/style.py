@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike, NDArray
 
-from mcfollowup.analysis.criteria import is_ladder
 from mcfollowup.report.phrases import LABELS
 
 BLUE, GREEN, RED, ORANGE, GREY = "#0072b2", "#009e73", "#d55e00", "#e69f00", "#555555"
@@ -91,9 +90,9 @@ def floats(values: Any) -> NDArray[np.float64]:
     return np.array(values, float)
 
 
-def rate_label(rate: str, trials: pd.DataFrame) -> str:
-    """A rate's name in a plot of these trials."""
-    return "confirmed" if rate == "above_threshold" and is_ladder(trials) else LABELS[rate]
+def rate_label(rate: str, ladder: bool) -> str:
+    """A rate's name in a plot, of the ladder's trials or of others."""
+    return "confirmed" if rate == "above_threshold" and ladder else LABELS[rate]
 
 
 def scale(values: ArrayLike) -> str:

@@ -9,7 +9,8 @@ from matplotlib.patches import Ellipse
 from mcfollowup.analysis.candidates import detectors
 from mcfollowup.analysis.decoded import decode
 from mcfollowup.arrays import Array
-from mcfollowup.report.phrases import PARAMETERS, time_span
+from mcfollowup.formats.words import time_span
+from mcfollowup.report.phrases import PARAMETERS
 from mcfollowup.report.plots.style import (
     BLUE,
     DAY,
