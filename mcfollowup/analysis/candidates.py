@@ -50,6 +50,11 @@ def reached(row: Mapping[str, Any]) -> str:
     return next(known, "candidate_")
 
 
+def last_segments(stages: Any) -> float:
+    """The number of segments in the last of a row's `stages`; NaN if none was searched."""
+    return climbed[-1]["segments"] if (climbed := decode(stages)) else math.nan
+
+
 def tested_p_value(row: Mapping[str, Any]) -> float:
     """A candidate's `p_value`; NaN if it left the ladder before any test of its coherence."""
     stages = decode(row.get("stages")) or []

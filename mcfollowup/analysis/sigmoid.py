@@ -140,12 +140,8 @@ def fit_sigmoid(x: ArrayLike, count: ArrayLike, n: ArrayLike) -> Sigmoid:
         deviance, (middle, log_slope, angle) = _least_deviance(
             partial(curve, shape), starts, counts, ns
         )
-        middle, slope, plateau = (
-            xs.min() + middle * span,
-            _exp(log_slope) / span,
-            np.sin(angle) ** 2,
-        )
-        return Sigmoid(xs, counts, ns, shape, middle, slope, plateau, deviance)
+        middle, slope = xs.min() + middle * span, _exp(log_slope) / span
+        return Sigmoid(xs, counts, ns, shape, middle, slope, np.sin(angle) ** 2, deviance)
 
     return min(map(fit, _SHAPES), key=lambda sigmoid: sigmoid.deviance)
 

@@ -52,11 +52,11 @@ def submit(
     from mcfollowup.execution.batch.queues import Queue
     from mcfollowup.execution.batch.scripts import driver_files
     from mcfollowup.execution.compiling import announcing
-    from mcfollowup.execution.profiles import Batch
+    from mcfollowup.execution.profiles import Batch, load_profile
     from mcfollowup.store import default_output
 
     job = options.job_from_options(job_file, settings, trials, seed)
-    where = options.profile_from_options(cluster, profile)
+    where = load_profile(cluster, profile)
     if not isinstance(where, Batch):
         raise InputError(
             "submit needs the profile of a batch system, as in --profile slurm; anywhere else, "

@@ -21,14 +21,14 @@ COMMANDS = {
     "plan": "plan",
     "run": "run",
     "summary": "summary",
-    "report": "report",
+    "report": "summary",
     "replay": "replay",
-    "calibrate": "calibrate",
-    "follow-up": "follow_up",
+    "calibrate": "run",
+    "follow-up": "run",
     "submit": "batch",
     "status": "batch",
     "cancel": "batch",
-    "merge": "merge",
+    "merge": "summary",
     "cwinpy-sfts": "cwinpy_sfts",
 }
 

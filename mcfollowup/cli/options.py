@@ -9,7 +9,6 @@ import typer
 from mcfollowup.errors import InputError
 
 if TYPE_CHECKING:
-    from mcfollowup.execution.profiles import Profile
     from mcfollowup.job.job import Job
 
 
@@ -107,10 +106,3 @@ def job_from_options(
         values[key] = parse_yaml(text, f"--set {key}")
     values |= {k: v for k, v in {"trials": trials, "seed": seed}.items() if v is not None}
     return load_job(path, settings=values)
-
-
-def profile_from_options(cluster: Path | None, profile: str | None) -> "Profile":
-    """Load the profile that `--cluster` and `--profile` select."""
-    from mcfollowup.execution.profiles import load_profile
-
-    return load_profile(cluster, profile)

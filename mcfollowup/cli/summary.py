@@ -1,4 +1,4 @@
-"""`mcfollowup summary`."""
+"""`mcfollowup summary`, `report` and `merge`, which read results files."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from mcfollowup.cli.options import AsJson
-from mcfollowup.cli.output import show, wrote
+from mcfollowup.cli.output import show, show_run, wrote
 
 ResultsFile = Annotated[
     Path, typer.Argument(metavar="FILE.h5", help="The results file.", show_default=False)
@@ -31,3 +31,37 @@ def summary(
     show(results, as_json)
     if csv:
         wrote(csv, as_json)
+
+
+def report(
+    file: ResultsFile,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE.html", help="The page; by default beside the results."
+        ),
+    ] = None,
+) -> None:
+    """Write one self-contained HTML page of the results, with plots."""
+    from mcfollowup.report.export import save
+    from mcfollowup.report.page import report as make_page
+    from mcfollowup.report.results import load
+
+    page = make_page(load(file))
+    output = output or file.with_suffix(".html")
+    save(output, page)
+    wrote(output)
+
+
+def merge(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE.h5...", help="Files of one job.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE.h5", help="The merged results file.")
+    ],
+) -> None:
+    """Join shards or partial runs of one job, counting each trial once."""
+    from mcfollowup.execution import results_file
+    from mcfollowup.report.results import load
+
+    results_file.merge(files, output)
+    show_run(load(output))

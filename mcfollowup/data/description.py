@@ -23,9 +23,8 @@ def floors(supply: Supply, frequency: float) -> dict[str, float]:
             f"to {stop / data.sft_duration:.4f} Hz); choose a frequency inside it"
         )
     if supply.archive.estimate:
-        data = supply.archive.between(supply.observations(View()), centre, centre + 1, frequency)[
-            1
-        ].follow_up
+        _, near = supply.archive.between(supply.observations(View()), centre, centre + 1, frequency)
+        data = near.follow_up
     return {name: data.only([name]).mean_floor(frequency) for name in data.detectors}
 
 

@@ -248,10 +248,9 @@ class Dispatcher:
 
     def _after_retirements(self, batch: TrialBatch, trial: int) -> Table:
         """Give up a trial that no worker lives to finish, and the run if most are like it."""
-        noun = "candidate" if self._header.kind == "follow-up" else "trial"
         message = (
-            f"{noun} {trial} takes longer than a worker lives; raise the profile's `walltime`, or "
-            "the lifetime of your own workers"
+            f"{self._header.noun} {trial} takes longer than a worker lives; raise the profile's "
+            "`walltime`, or the lifetime of your own workers"
         )
         self._too_long += 1
         if self._too_long > self._finished + self.searches.advancing(but=(batch.point, trial)):

@@ -27,8 +27,7 @@ def forecast(
     each = len(range(index - 1, header.trials, shards))
     rows, cpu = each * len(header.points), each * sum(seconds)
     disk = 8 * rows * len(header.columns) + sum(array.nbytes for array in header.arrays.values())
-    lines, cautions = [], []
-    noun = "candidate" if header.kind == "follow-up" else "trial"
+    lines, cautions, noun = [], [], header.noun
     if isinstance(profile, Batch):
         address = f"{'tls' if profile.tls else 'tcp'}://DRIVER:{profile.port or 'PORT'}"
         files = {**(driver or {}), **worker_files(profile, Queue.of(profile.kind, output), address)}

@@ -35,8 +35,7 @@ class Progress:
         schedule, now = self._schedule, time.monotonic()
         total = schedule.done + schedule.left
         done = schedule.done + sum(part / (parts + 1) for part, parts in searches.values())
-        noun = "candidates" if self._header.kind == "follow-up" else "trials"
-        words = [f"{schedule.done}/{total} {noun}", *self._estimate()]
+        words = [f"{schedule.done}/{total} {self._header.noun}s", *self._estimate()]
         if searches:
             part, parts = map(sum, zip(*searches.values(), strict=True))
             words.append(f"search parts {part}/{parts}")

@@ -77,14 +77,9 @@ class Sharing:
     _name: str
     _point: int
     _trial: int
-    _seconds_elsewhere: float = 0.0
+    seconds_elsewhere: float = 0.0  # The CPU time that parts took in other tasks.
     _searches: int = 0
     _inside: bool = False
-
-    @property
-    def seconds_elsewhere(self) -> float:
-        """The CPU time that parts took in other tasks."""
-        return self._seconds_elsewhere
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Sharing, (self._name, self._point, self._trial, 0.0, 0, True)
@@ -151,7 +146,7 @@ class Sharing:
             for done, (i, future) in enumerate(futures.items(), len(parts) - len(todo) + 1):
                 with suppress(CancelledError, KilledWorker):
                     values[i], seconds = future.result()
-                    self._seconds_elsewhere += seconds
+                    self.seconds_elsewhere += seconds
                 search.tell("progress", done, len(parts))
         finally:
             for future in futures.values():

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mcfollowup.errors import InputError
 from mcfollowup.formats.ephemeris import ERFA
@@ -23,9 +24,8 @@ from mcfollowup.formats.extra import import_extra
 # A Tukey window with this much taper costs 3/8 of it in SNR^2. Production SFTs have 0.001.
 MAX_TUKEY = 0.02
 
-_HEADER = (
-    "diidiiQ2sHi"  # version, GPS s and ns, length, first bin, bins, CRC, site, window, comment
-)
+# Version, GPS s and ns, length, first bin, bins, CRC, site, window and comment's length.
+_HEADER = "diidiiQ2sHi"
 _OURS = re.compile(r"^mcfollowup(?: (DE\d{3}))?$", re.MULTILINE)  # the comment that we write
 _LOCK = threading.RLock()
 
@@ -129,9 +129,7 @@ def read_bins(catalogue: Catalogue, first_bin: int, stop_bin: int) -> np.ndarray
     places = catalogue.offsets + 8 * (first_bin - catalogue.first_bin)
     try:
         contents = np.memmap(catalogue.path, np.uint8, "r")
-        rows = np.lib.stride_tricks.sliding_window_view(contents, 8 * (stop_bin - first_bin))[
-            places
-        ]
+        rows = sliding_window_view(contents, 8 * (stop_bin - first_bin))[places]
     except (OSError, ValueError, IndexError):
         raise _damaged(catalogue.path, "it is missing, or its data cannot be read") from None
     bins = rows.view(catalogue.byte_order + "c8")

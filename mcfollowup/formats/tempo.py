@@ -13,27 +13,16 @@ from mcfollowup.formats.parsing.given import Given
 from mcfollowup.formats.parsing.header import name_of
 from mcfollowup.formats.parsing.text import Line
 from mcfollowup.notices import notice
+from mcfollowup.signals.source import SPINS
 
-_SPINS = ("frequency", *names.SPIN_DOWNS)
 # Keys that mean something only in this format. The table of names has the rest.
 _OWN = {
     **{"e": "ecc", "x": "asini", "fb0": "fb0"},
     **{"p": "p0", "p0": "p0", "p1": "p1", "pdot": "p1", "p2": "p2"},
     **{"elong": "elong", "lambda": "elong", "elat": "elat", "beta": "elat"},
 }
-_SETTINGS = (
-    "units",
-    "ephver",
-    "binary",
-    "ecl",
-    "psr",
-    "psrj",
-    "psrb",
-    "name",
-    "label",
-    "id",
-    "candidate",
-)
+_LABELS = ("psr", "psrj", "psrb", "name", "label", "id", "candidate")
+_SETTINGS = ("units", "ephver", "binary", "ecl", *_LABELS)
 # What only the timing of radio pulses needs: none of it changes the wave.
 _BOOKKEEPING = re.compile(
     "ephem|clk|clock|timeeph|t2cmethod|correcttroposphere|planetshapiro|"
@@ -62,7 +51,7 @@ def read_par(path: str | Path, lines: list[Line], wanted: frozenset[str]) -> Giv
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     keyed.require_keys(str(path), values, alpha="RAJ", delta="DECJ", frequency="F0")
-    values |= {field: 2 * values[field] for field in (*_SPINS, "phi0") if field in values}
+    values |= {field: 2 * values[field] for field in (*SPINS, "phi0") if field in values}
     if tcb:
         _to_tdb(values)
         notice(f"{path} is in TCB, and is converted to TDB: {values['frequency']:.12g} Hz")
@@ -70,10 +59,10 @@ def read_par(path: str | Path, lines: list[Line], wanted: frozenset[str]) -> Giv
         raise InputError(f"{path}: a value is too large. Correct it.")
     ignored += [spelled[field] for field in values if field not in wanted]
     found = {field: np.array([value]) for field, value in values.items() if field in wanted}
-    label = next((settings[key] for key in _SETTINGS[4:] if key in settings), "")
+    label = next((settings[key] for key in _LABELS if key in settings), "")
     if label and "name" in wanted:
         found["name"] = columns.labels([label], ignored)
-    keys = {field: key for field, key in spelled.items() if field not in _SPINS}  # now the wave's
+    keys = {field: key for field, key in spelled.items() if field not in SPINS}  # now the wave's
     given = Given(str(path), lambda _: str(path), 1, found, keys, ignored)
     if not tcb and "units" not in settings:
         given.defaults.append(("UNITS", "taken as TDB"))
@@ -112,7 +101,7 @@ def _scan(
 
 def _value(key: str, field: str, text: str) -> float:
     name = name_of(key)
-    if field in (*_SPINS, "phi0") and name not in ("f0", "f1", "f2", "f3", "phi0"):
+    if field in (*SPINS, "phi0") and name not in ("f0", "f1", "f2", "f3", "phi0"):
         raise ValueError(
             f"{key} could be of the rotation or of the wave. A .par file gives the rotation, as "
             "F0, F1, F2, F3 and PHI0."
@@ -142,10 +131,10 @@ def _use_period(values: dict[str, float], ignored: list[str]) -> None:
     f1 = values.get("f1dot", -(p1 or 0) * f0 * f0)
     f2 = 2 * f1 * f1 / (f0 or 1) - (p2 or 0) * f0 * f0
     for order, (period, spin) in enumerate(((p0, f0), (p1, f1), (p2, f2))):
-        if period is not None and _SPINS[order] in values:
+        if period is not None and SPINS[order] in values:
             ignored.append(f"P{order} (F{order} gives it)")
         elif period is not None and not math.isnan(spin):
-            values[_SPINS[order]] = spin
+            values[SPINS[order]] = spin
 
 
 def _use_ecliptic(values: dict[str, float], ecliptic: str, ignored: list[str]) -> None:
@@ -188,7 +177,7 @@ def _is_tcb(settings: dict[str, str]) -> bool:
 
 def _to_tdb(values: dict[str, float]) -> None:
     """IAU 2006 Resolution B3: TDB runs slower than TCB by the fraction L_B."""
-    powers = {field: -order for order, field in enumerate(_SPINS, 1)} | {"asini": 1, "period": 1}
+    powers = {field: -order for order, field in enumerate(SPINS, 1)} | {"asini": 1, "period": 1}
     for field in values:
         if field in names.EPOCHS:
             values[field] += erfa.TDB0 - erfa.ELB * (values[field] - _TCB_ORIGIN)

@@ -19,6 +19,18 @@ _SHAPES = (
     *("wandering_frequency", "wandering_timescale", "transient_duration"),
 )
 
+Captions = dict[Callable[..., Axes], str]
+_MEASURED: Captions = {
+    plots.recovered: "The 2F of the signals at full coherence, against what was injected.",
+    plots.coverage: "For steady signals, honest standard errors keep to the grey 95% band.",
+}
+_SIGNAL_AND_NOISE: Captions = {
+    plots.signal_against_noise: "Each dot is a trial. Above the line, it beats the noise.",
+    plots.signal_distribution: "The loudest value with the signal, against the plan's law.",
+    plots.noise_distribution: "The loudest noise. Real templates are correlated, so it lies below "
+    "the theory.",
+}
+
 
 def campaign_sections(results: Findings) -> Iterator[ReportSection]:
     """The sections that suit the campaign's method and population."""
@@ -34,27 +46,16 @@ def campaign_sections(results: Findings) -> Iterator[ReportSection]:
     if "verdict" in trials and (is_ladder(trials) or trials["verdict"].eq("vetoed").any()):
         yield ReportSection("Verdicts and vetoes", list(_verdicts(results, pooled)))
     if signals and is_ladder(trials):
-        pictures = _each(
-            trials[climbed],
-            (
-                plots.recovered,
-                "The 2F of the signals at full coherence, against what was injected.",
-            ),
-            (
-                plots.coverage,
-                "For steady signals, honest standard errors keep to the grey 95% band.",
-            ),
-        )
-        yield ReportSection(f"What the ladder measured{pooled}", pictures)
+        yield ReportSection(f"What the ladder measured{pooled}", _each(trials[climbed], _MEASURED))
     if signals and (not is_ladder(trials) or zoomed["status"].eq("ok").any()):
-        yield ReportSection(f"Signal and noise{pooled}", _signal_and_noise(zoomed))
+        yield ReportSection(f"Signal and noise{pooled}", _each(zoomed, _SIGNAL_AND_NOISE))
     if signals:
         yield ReportSection(f"Efficiency{pooled}", _efficiency(results))
     yield ReportSection("Time, templates and cost", _costs(results, pooled))
 
 
-def _each(trials: pd.DataFrame, *captions: tuple[Callable[..., Axes], str]) -> list[Picture]:
-    return [picture(caption, plot, trials) for plot, caption in captions]
+def _each(trials: pd.DataFrame, captions: Captions) -> list[Picture]:
+    return [picture(caption, plot, trials) for plot, caption in captions.items()]
 
 
 def _against_the_plan(results: Findings, signals: bool) -> Iterator[Picture]:
@@ -81,29 +82,15 @@ def _verdicts(results: Findings, pooled: str) -> Iterator[Picture]:
         yield picture(caption, plots.last_stages, results.trials)
 
 
-def _signal_and_noise(trials: pd.DataFrame) -> list[Picture]:
-    return _each(
-        trials,
-        (plots.signal_against_noise, "Each dot is a trial. Above the line, it beats the noise."),
-        (plots.signal_distribution, "The loudest value with the signal, against the plan's law."),
-        (
-            plots.noise_distribution,
-            "The loudest noise. Real templates are correlated, so it lies below the theory.",
-        ),
-    )
-
-
 def _efficiency(results: Findings) -> list[Picture]:
     trials = results.trials
-    pictures = _each(
-        trials,
-        (plots.efficiency_over_sky, "Over the sky. A cell with few trials scatters by chance."),
-        (plots.efficiency_over_inclination, "Over inclination, with 95% intervals."),
-    )
+    shown: Captions = {
+        plots.efficiency_over_sky: "Over the sky. A cell with few trials scatters by chance.",
+        plots.efficiency_over_inclination: "Over inclination, with 95% intervals.",
+    }
     if not is_ladder(trials) or trials["mean_two_f_expected"].astype("float32").nunique() > 1:
-        pictures += _each(
-            trials, (plots.efficiency_over_strength, "Over strength, with 95% intervals.")
-        )
+        shown[plots.efficiency_over_strength] = "Over strength, with 95% intervals."
+    pictures = _each(trials, shown)
     for column in results.header.columns:
         name, units = column.name, "" if column.units in ("", "1") else f" ({column.units})"
         if name in _SHAPES and trials[name].nunique() > 1:
@@ -114,14 +101,13 @@ def _efficiency(results: Findings) -> list[Picture]:
 
 def _costs(results: Findings, pooled: str) -> list[Picture]:
     ladder, swept = is_ladder(results.trials), len(results.summary) > 1
-    shown = [
-        (plots.durations, f"Coherent time{pooled}."),
-        (plots.templates, f"Templates searched{pooled}."),
-        (plots.costs, f"Computing cost{pooled}."),
-    ]
+    shown: Captions = {} if ladder else {plots.durations: f"Coherent time{pooled}."}
+    shown[plots.templates] = f"Templates searched{pooled}."
     if ladder:
-        shown = [shown[1], (plots.cpu_times, f"CPU time, with and without the signal{pooled}.")]
-    pictures = _each(results.trials, *shown)
+        shown[plots.cpu_times] = f"CPU time, with and without the signal{pooled}."
+    else:
+        shown[plots.costs] = f"Computing cost{pooled}."
+    pictures = _each(results.trials, shown)
     for name, column in (("Coherent time", "median_duration"), ("Templates", "median_templates")):
         if swept and not (ladder and column == "median_duration"):
             pictures.append(picture(f"{name} along the sweep.", plots.sweep, results, column))

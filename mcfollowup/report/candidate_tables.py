@@ -8,12 +8,12 @@ import pandas as pd
 from mcfollowup.analysis.candidates import (
     by_interest,
     detectors,
+    last_segments,
     leads,
     reached,
     survivors,
     tested_p_value,
 )
-from mcfollowup.analysis.decoded import decode
 from mcfollowup.formats.words import UNKNOWN, time_span
 from mcfollowup.report.phrases import PARAMETERS, chance, number, parameter, shortened
 from mcfollowup.report.tables import Block, Record
@@ -97,9 +97,8 @@ def _evidence(records: Sequence[Record]) -> Block:
 
 
 def _climb(row: Record) -> dict[str, str]:
-    stages = decode(row["stages"])
     return {
-        "segments": f"{stages[-1]['segments']:,}" if stages else UNKNOWN,
+        "segments": number(last_segments(row["stages"]), ",.0f"),
         "2F": number(row["two_f"], ".1f"),
         "expected": number(row["two_f_expected"], ".0f"),
         "threshold": number(row["two_f_threshold"], ".1f"),

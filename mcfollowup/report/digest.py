@@ -11,7 +11,7 @@ from mcfollowup.followup.outcome import Status
 from mcfollowup.formats.words import counted, time_span
 from mcfollowup.report import tables, verdict_tables
 from mcfollowup.report.candidate_tables import candidate_tables
-from mcfollowup.report.headline import headline, noun
+from mcfollowup.report.headline import headline
 from mcfollowup.report.layout import table_lines, wrapped
 from mcfollowup.report.phrases import printable, whole
 from mcfollowup.report.tables import Block
@@ -97,11 +97,11 @@ def _facts(results: Findings) -> Iterator[str]:
         )
     if total:
         cpu = summary["cpu_seconds"].sum()
-        yield f"CPU time: {time_span(cpu)} in all, {time_span(cpu / total)} a {noun(results)}."
+        yield f"CPU time: {time_span(cpu)} in all, {time_span(cpu / total)} a {header.noun}."
 
 
 def _warnings(results: Findings) -> Iterator[str]:
-    summary, row = results.summary, noun(results)
+    summary, row = results.summary, results.header.noun
     if missing := summary["trials_missing"].sum():
         done, limit = summary["trials"].sum(), "at most " if results.header.half_width else ""
         yield (

@@ -13,15 +13,10 @@ from mcfollowup.report.phrases import job_value, probability, settings
 from mcfollowup.report.tables import Record
 
 
-def noun(results: Findings) -> str:
-    """What a row is."""
-    return "candidate" if results.header.kind == "follow-up" else "trial"
-
-
 def headline(results: Findings) -> str:
     """The answer to the question that the job asked."""
     if results.trials.empty:
-        return f"No {noun(results)} has finished yet."
+        return f"No {results.header.noun} has finished yet."
     points = results.summary.to_dict("records")
     if results.header.kind == "follow-up":
         answer = _verdicts(points[0]) + _clusters(results)

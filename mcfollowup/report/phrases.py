@@ -34,9 +34,9 @@ PARAMETERS = {
 }
 
 
-def number(value: float, spec: str = ".3g") -> str:
-    """Format a value that may be NaN."""
-    return format(value, spec) if math.isfinite(value) else UNKNOWN
+def number(value: float | None, spec: str = ".3g") -> str:
+    """Format a value that may be NaN, or null in JSON."""
+    return format(value, spec) if value is not None and math.isfinite(value) else UNKNOWN
 
 
 def measured(value: float, sigma: float) -> str:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from mcfollowup.campaign.plans import Question
 from mcfollowup.followup.zoom.validity import group
 from mcfollowup.formats.words import time_span
-from mcfollowup.report.ladder_plans import ladder_lines
 from mcfollowup.report.layout import wrapped
 from mcfollowup.report.phrases import aligned, whole
 from mcfollowup.space.metric import EARTH_RADIUS, LATITUDE
@@ -16,14 +15,24 @@ from mcfollowup.space.metric import EARTH_RADIUS, LATITUDE
 if TYPE_CHECKING:
     import pandas as pd
 
-_LEGEND = (
+_STRENGTH = (
     "Mean 2F: the candidate's 2F, averaged over the segments of the search that found it; noise "
-    "gives 4. h0: the strain amplitude that gives it, for a source of average orientation.",
+    "gives 4. h0: the strain amplitude that gives it, for a source of average orientation."
+)
+_ZOOM_LEGEND = (
+    _STRENGTH,
     "T: the length of the coherent search. Threshold: the 2F that its loudest template must pass. "
     "Probability: that a signal passes it (Method 1), or stands clear of the loudest noise "
     "(Method 2).",
     "Paper's cost: templates x SFTs x followup.c0. Our search: predicted for one core of this "
     "machine.",
+)
+_LADDER_LEGEND = (
+    _STRENGTH,
+    "Expected: such a signal's 2F, summed over a stage's segments. Least: the 2F below which the "
+    "candidate goes no further; in the last stage, also what followup.p_fa asks for.",
+    "Time: predicted for one core of this machine. Paper's cost: templates x SFTs x followup.c0, "
+    "which followup.max_cost limits.",
 )
 _UNITS = {"frequency": "Hz", "f1dot": "Hz/s", "f2dot": "Hz/s^2", "f3dot": "Hz/s^3"}
 _UNITS |= dict.fromkeys(("alpha", "delta", "argp", "east", "north", "sky"), "rad")
@@ -104,12 +113,12 @@ class Plans:
         lines = [*wrapped([f"{self.name}: a candidate at {_values(shown, '.10g')}."]), ""]
         if self.method == "ladder":
             reach = self._reach(self.plans[0]["bands"]) or "nothing, as all is held fixed"
-            lines += [*ladder_lines(self.plans), ""]
+            lines += [*_ladder_lines(self.plans), ""]
             lines += wrapped([f"The first stage searches, to each side of the candidate: {reach}."])
             named = [(f"mean 2F {p['two_f']:g}", p) for p in self.plans]
         else:
             lines += [*aligned([_row(plan) for plan in self.plans], str.rjust), ""]
-            lines += [*wrapped(_LEGEND), f"The job uses Method {self.method}.", ""]
+            lines += [*wrapped(_ZOOM_LEGEND), f"The job uses Method {self.method}.", ""]
             lines.append("The search reaches this far to each side of the candidate:")
             each = [f"mean 2F {p['two_f']:g}: {self._reach(p['bands'])}" for p in self.plans[::2]]
             lines += wrapped(each, "  ")
@@ -153,4 +162,35 @@ def _row(plan: Mapping[str, Any]) -> dict[str, str]:
         "Feasible": ("yes" if plan["grid_holds"] else "grid too coarse")
         if plan["feasible"]
         else "no",
+    }
+
+
+def _ladder_lines(plans: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A table of stages for each strength, and what its columns mean."""
+    lines = []
+    for plan in plans:
+        rows = [_stage(number, stage) for number, stage in enumerate(plan["stages"], 1)]
+        lines += [*wrapped([_heading(plan)]), *(f"  {x}" for x in aligned(rows, str.rjust)), ""]
+    return lines + wrapped(_LADDER_LEGEND)
+
+
+def _heading(plan: Mapping[str, Any]) -> str:
+    return (
+        f"Mean 2F {plan['two_f']:g} (h0 {plan['h0']:.2g}): "
+        f"{'feasible' if plan['feasible'] else 'not feasible'}, with "
+        f"{whole(plan['templates'])} templates in about "
+        f"{time_span(float(format(plan['search_seconds'], '.2g')))}."
+    )
+
+
+def _stage(number: int, stage: Mapping[str, float]) -> dict[str, str]:
+    return {
+        "Stage": str(number),
+        "Segments": whole(stage["segments"]),
+        "Length": time_span(stage["segment_duration"]),
+        "Templates": whole(stage["templates"]),
+        "Expected": f"{stage['two_f_expected']:.0f}",
+        "Least": f"{stage['two_f_threshold']:.0f}",
+        "Time": time_span(float(f"{stage['seconds']:.2g}")),
+        "Paper's cost": time_span(stage["cost"]),
     }

@@ -60,7 +60,7 @@ def _evidence(row: Record) -> Block:
         beyond = "; none as loud, p extrapolated" * bool(row["off_source_extrapolated"])
         found["off-source p-value (95%)"] = f"{p} ({low} to {high})"
         found["off-source searches"] = whole(row["off_source_count"]) + beyond
-    found["line-robust statistic"] = number(row.get("log10_bsgl", math.nan), ".1f")
+    found["line-robust statistic"] = number(row.get("log10_bsgl"), ".1f")
     found["longest coherence held"] = time_span(row.get("longest_coherence", math.nan))
     if _has(row, "stretch_start"):
         start, end = row["stretch_start"], row["stretch_end"]
@@ -80,7 +80,7 @@ def _parameters(row: Record) -> Block:
     for name, label in PARAMETERS.items():
         value, sigma = row.get(name, math.nan), row.get(f"sigma_{name}", math.nan)
         if math.isfinite(value) and (value or sigma > 0 or name in ("alpha", "delta")):
-            given = number(row.get(f"candidate_{name}", math.nan), ".12g")
+            given = number(row.get(f"candidate_{name}"), ".12g")
             rows.append({"parameter": label, "found": parameter(row, name), "as given": given})
     notes = [f"At the reference time, GPS {row['ref_time']:.13g}."]
     if any("±" in cells["found"] for cells in rows):
@@ -91,17 +91,14 @@ def _parameters(row: Record) -> Block:
 
 
 def _stages(row: Record) -> Block:
-    def cell(value: float | None) -> str:
-        return number(math.nan if value is None else value, ".1f")
-
     rows = [
         {
             "segments": f"{stage['segments']:,}",
             "length": time_span(stage["segment_duration"]),
             "templates": whole(stage["templates"]),
-            "2F": cell(stage["two_f"]),
-            "expected": cell(stage["two_f_expected"]),
-            "at least": cell(stage["two_f_threshold"]),
+            "2F": number(stage["two_f"], ".1f"),
+            "expected": number(stage["two_f_expected"], ".1f"),
+            "at least": number(stage["two_f_threshold"], ".1f"),
         }
         for stage in decode(row.get("stages")) or ()
     ]

@@ -50,6 +50,11 @@ class Header:
     arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     notes: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def noun(self) -> str:
+        """What a row is called."""
+        return "candidate" if self.kind == "follow-up" else "trial"
+
 
 def all_columns(headers: Sequence[Header]) -> tuple[Column, ...]:
     """Every column that any of the headers has: releases differ, and none may lose another's."""

@@ -10,6 +10,9 @@ Examples
 >>> stages(right, mcfollowup.load("candidates.h5").trials.iloc[0])  # doctest: +SKIP
 """
 
+# ruff: noqa: F401  (what is imported here is the list of plots)
+import inspect
+
 from mcfollowup.report.plots.ladder import coverage, last_stages, recovered, verdicts, vetoes
 from mcfollowup.report.plots.points import candidates, efficiency_curve, probabilities, sweep
 from mcfollowup.report.plots.rates import (
@@ -31,35 +34,4 @@ from mcfollowup.report.plots.values import (
     templates,
 )
 
-__all__ = [
-    "accrual",
-    "candidates",
-    "convergence",
-    "costs",
-    "coverage",
-    "cpu_times",
-    "drift",
-    "durations",
-    "efficiency_curve",
-    "efficiency_over",
-    "efficiency_over_inclination",
-    "efficiency_over_sky",
-    "efficiency_over_strength",
-    "growth",
-    "last_stages",
-    "noise_distribution",
-    "off_source",
-    "probabilities",
-    "recovered",
-    "region",
-    "shares",
-    "signal_against_noise",
-    "signal_distribution",
-    "spectrogram",
-    "spectrum",
-    "stages",
-    "sweep",
-    "templates",
-    "verdicts",
-    "vetoes",
-]
+__all__ = sorted(name for name, value in globals().items() if inspect.isfunction(value))

@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
+from mcfollowup.analysis.candidates import last_segments
 from mcfollowup.analysis.criteria import injected
 from mcfollowup.analysis.decoded import decode
 from mcfollowup.analysis.findings import Findings
-from mcfollowup.analysis.intervals import wilson
 from mcfollowup.analysis.pulls import pulls
 from mcfollowup.report.phrases import GROUP_LABELS
 from mcfollowup.report.plots.points import lay_out
@@ -22,9 +22,9 @@ from mcfollowup.report.plots.style import (
     RED,
     VERDICT_COLOURS,
     blank,
-    error_bars,
     finish,
     scale,
+    share_bars,
     thinned,
 )
 from mcfollowup.report.plots.values import MAX_DOTS, histogram
@@ -67,7 +67,7 @@ def _verdicts_along_sweep(ax: Axes, results: Findings) -> Axes:
             if results.summary[prefix + verdict].any():
                 count, label = rows[prefix + verdict], "" if index else verdict
                 style = {"color": colour, "label": label, "linestyle": "-"}
-                error_bars(ax, rows["x"], count / n, *wilson(count, n), **style)
+                share_bars(ax, rows["x"], count, n, **style)
     return finish(ax, xlabel, f"share of {whose}")
 
 
@@ -84,8 +84,7 @@ def vetoes(ax: Axes, results: Findings) -> Axes:
         sums = table[table["group"] == group].groupby("veto")[["count", "trials"]].sum()
         if len(sums):
             x = [names.index(veto) + shift for veto in sums.index]
-            count, n = sums["count"], sums["trials"]
-            error_bars(ax, x, count / n, *wilson(count, n), color=colour, label=label, capsize=4)
+            share_bars(ax, x, sums["count"], sums["trials"], color=colour, label=label, capsize=4)
     ax.set_xticks(range(len(names)), names, parse_math=False)
     ax.set_xlim(-0.6, len(names) - 0.4)
     return finish(ax, "veto", "share of trials")
@@ -94,7 +93,7 @@ def vetoes(ax: Axes, results: Findings) -> Axes:
 def recovered(ax: Axes, trials: pd.DataFrame) -> Axes:
     """The 2F of each signal that reached full coherence, against what was injected."""
     rows = thinned(trials[injected(trials) & (trials["loudest_signal"] > 0)], MAX_DOTS)
-    rows = rows[np.array([_last_segments(cell) == 1 for cell in rows["stages"]], bool)]
+    rows = rows[rows["stages"].map(last_segments) == 1]
     if rows.empty:
         return blank(ax, "No signal reached full coherence")
     x = 4 + rows["segments"] * (rows["mean_two_f_expected"] - 4)
@@ -114,10 +113,6 @@ def recovered(ax: Axes, trials: pd.DataFrame) -> Axes:
     ax.plot(ends, ends, label="all of it, ± 2 sigma", **PLAN)
     ax.set(xscale=scale(ends), yscale=scale(ends))
     return finish(ax, "expected coherent 2F of the injection", "coherent 2F found")
-
-
-def _last_segments(cell: str) -> int:
-    return int(stages[-1]["segments"]) if (stages := decode(cell)) else 0
 
 
 def last_stages(ax: Axes, trials: pd.DataFrame) -> Axes:

@@ -7,9 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mcfollowup.analysis.candidates import leads
+from mcfollowup.analysis.candidates import last_segments, leads
 from mcfollowup.analysis.criteria import DETECTIONS, RATES, is_ladder
-from mcfollowup.analysis.decoded import decode
 from mcfollowup.analysis.findings import Findings
 from mcfollowup.analysis.sensitivity import LEVELS, Sensitivity
 from mcfollowup.analysis.summary import swept_keys
@@ -130,8 +129,7 @@ def candidates(ax: Axes, trials: pd.DataFrame) -> Axes:
 
 def _climbs(ax: Axes, rows: pd.DataFrame) -> Axes:
     """Sums over different numbers of segments do not compare, so show the excess over noise."""
-    segments = [(decode(cell) or [{"segments": np.nan}])[-1]["segments"] for cell in rows["stages"]]
-    excess = (rows["two_f"] - 4 * np.array(segments)).clip(lower=1)
+    excess = (rows["two_f"] - 4 * rows["stages"].map(last_segments)).clip(lower=1)
     for verdict, colour in reversed(VERDICT_COLOURS.items()):
         if (chosen := rows["verdict"] == verdict).any():
             x, many = rows["candidate_frequency"][chosen], len(rows) > 1000

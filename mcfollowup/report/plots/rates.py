@@ -14,11 +14,11 @@ from mcfollowup.report.plots.style import (
     NO_TRIALS,
     PLAN,
     blank,
-    error_bars,
     finish,
     rate_label,
     rate_style,
     scale,
+    share_bars,
 )
 
 
@@ -81,15 +81,8 @@ def efficiency_over(ax: Axes, trials: pd.DataFrame, name: str, label: str = "") 
     groups = found.groupby(x if x.nunique() <= bins else np.ceil(x.rank(pct=True) * bins))
     middle, n = groups["x"].median(), groups.size()
     for rate in DETECTIONS:
-        count = groups[rate].sum()
-        error_bars(
-            ax,
-            middle,
-            count / n,
-            *wilson(count, n),
-            label=rate_label(rate, is_ladder(trials)),
-            **rate_style(rate),
-        )
+        legend = rate_label(rate, is_ladder(trials))
+        share_bars(ax, middle, groups[rate].sum(), n, label=legend, **rate_style(rate))
     ax.locator_params(axis="x", nbins=5)
     if scale(middle) == "log":
         ax.set_xscale("log")

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike, NDArray
 
+from mcfollowup.analysis.intervals import wilson
 from mcfollowup.report.phrases import LABELS
 
 BLUE, GREEN, RED, ORANGE, GREY = "#0072b2", "#009e73", "#d55e00", "#e69f00", "#555555"
@@ -77,6 +78,11 @@ def error_bars(ax: Axes, x: ArrayLike, p: Any, low: Any, high: Any, **style: Any
     """Draw probabilities with their intervals."""
     style = {"marker": "o", "linestyle": "none", "markersize": 4, "linewidth": 1.2, **style}
     ax.errorbar(x, p, yerr=np.array([p - low, high - p]).clip(0), **style)
+
+
+def share_bars(ax: Axes, x: ArrayLike, count: Any, n: Any, **style: Any) -> None:
+    """Draw the shares `count / n` with their 95% intervals."""
+    error_bars(ax, x, count / n, *wilson(count, n), **style)
 
 
 def rate_style(rate: str) -> dict[str, Any]:

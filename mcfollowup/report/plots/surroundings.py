@@ -47,15 +47,8 @@ def spectrogram(ax: Axes, row: Candidate, detector: str) -> Axes:
     cells = ax.pcolormesh(days, edges, power.T, cmap="Greys", norm=norm, rasterized=True)
     ax.set_facecolor("#e8eef7")
     ax.figure.colorbar(cells, ax=ax, label="power over the noise's", format="{x:g}")
-    track = _millihertz(own["track"], centre)
-    ax.plot(
-        (days[1:] + days[:-1]) / 2,
-        track,
-        ".:",
-        color=RED,
-        ms=3,
-        label=f"{_track(row)} in {detector}",
-    )
+    middles, track = (days[1:] + days[:-1]) / 2, _millihertz(own["track"], centre)
+    ax.plot(middles, track, ".:", color=RED, ms=3, label=f"{_track(row)} in {detector}")
     for low, high, name in _lines(row, detector, centre):
         ax.axhspan(low, high, facecolor="none", edgecolor=ORANGE, linestyle="--", label=name)
     ax.set_ylim(*edges[[0, -1]])
