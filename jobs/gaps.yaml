@@ -1,4 +1,4 @@
-# A run with gaps and unequal detectors. docs/observing-runs.md shows how to use real segment lists.
+# A run with gaps and unequal detectors. docs/job-file.md shows how to use real segment lists.
 name: gaps
 trials: 1000
 seed: 1

@@ -17,7 +17,7 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "results" / "README.md", *sorted(DOCS.glob("*.md"))]
 PAGES += sorted(reference.PAGES)
 FIRST, REAL, CLUSTER = TUTORIALS = [
-    DOCS / f"{name}.md" for name in ("first-campaign", "real-candidate", "cluster-campaign")
+    DOCS / f"{name}.md" for name in ("first-campaign", "real-candidate", "clusters")
 ]
 GUIDES = [page for page in PAGES if page not in TUTORIALS and examples.blocks(page.read_text())]
 
@@ -78,13 +78,13 @@ def test_the_second_tutorial_on_real_data(public_data, tmp_path):
     follow_the_second_tutorial(tmp_path, [examples.O1])
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_second_tutorial_on_simulated_data(tmp_path):
     follow_the_second_tutorial(tmp_path, [])
 
 
 @pytest.mark.slow
-def test_the_third_tutorial(tmp_path):
+def test_the_campaign_on_a_cluster(tmp_path):
     """With 3 trials at each depth in place of 100, and on a real Slurm if there is one."""
     text = CLUSTER.read_text().replace("--trials 100", "--trials 3")
     (tmp_path / "cluster.yaml").write_text("slurm: {host: 127.0.0.1, jobs: 1, memory: 1 GB}")
@@ -103,11 +103,11 @@ def test_the_third_tutorial(tmp_path):
     assert mcfollowup.load(tmp_path / "curve.h5").summary["trials"].tolist() == [3] * 5
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize("page", GUIDES, ids=name)
 def test_the_examples_run(page, first):
     blocks = examples.blocks(page.read_text())
-    if re.search("lalpulsar_|_sfts", str(blocks)):
+    if re.search("lalpulsar_|[_-]sfts", str(blocks)):
         pytest.importorskip("lalpulsar")
     assert len(list(examples.run(blocks, first[0]))) == len(blocks)
 
