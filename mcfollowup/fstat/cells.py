@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.fstat.demodulation import demodulate, whitening
-from mcfollowup.kernels import cos_sin, kernel
+from mcfollowup.fstat.demodulation import degrees_of_freedom, demodulate, whitened_two_f, whitening
+from mcfollowup.kernels import kernel
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.fast_track import fast_track
+from mcfollowup.signals.phase import heterodyne
 from mcfollowup.signals.source import Doppler
 
 
@@ -62,17 +63,25 @@ def cells(
     amplitudes: Array, observation: Observation, template: Doppler, edges: Array | None = None
 ) -> Cells:
     """The cells of `along`'s amplitudes. Stretches are the segments, or start at SFTs `edges`."""
-    path = fast_track(observation, template)
-    sums, two_f, freedom = _cells(
-        amplitudes,
-        path.cycles,
-        path.antenna,
-        observation.amplitude_weights(template.frequency),
-        slots(observation),
-        len(observation.detectors),
-        observation.edges if edges is None else edges,
-    )
+    edges = observation.edges if edges is None else edges
+    sums, two_f, freedom = cell_sums(amplitudes, observation, template, edges, by_detector=True)
     return Cells(observation.detectors, two_f, freedom, sums[:3], sums[3::2] + 1j * sums[4::2])
+
+
+def cell_sums(
+    amplitudes: Array,
+    observation: Observation,
+    template: Doppler,
+    edges: Array,
+    *,
+    by_detector: bool,
+) -> tuple[Array, Array, Array]:
+    """(7, D + 1, K) aa, bb, ab, Fa and Fb, then 2F and its freedom. D is 0 unless `by_detector`."""
+    path = fast_track(observation, template)
+    weights = observation.amplitude_weights(template.frequency)
+    slot = slots(observation) if by_detector else np.empty(0, np.int64)
+    detectors = len(observation.detectors) if by_detector else 0
+    return _cells(amplitudes, path.cycles, path.antenna, weights, slot, detectors, edges)
 
 
 def regularised_two_f(matrix: Array, filtered: Array) -> Array:
@@ -95,27 +104,24 @@ def _cells(
 ) -> tuple[Array, Array, Array]:
     real, imaginary = np.empty(len(cycles), np.float32), np.empty(len(cycles), np.float32)
     for i in range(len(cycles)):
-        cos, sin = cos_sin(cycles[i])
-        real[i] = amplitude[0, i] * cos + amplitude[1, i] * sin
-        imaginary[i] = amplitude[1, i] * cos - amplitude[0, i] * sin
+        real[i], imaginary[i] = heterodyne(amplitude[0, i], amplitude[1, i], cycles[i])
     shape = detectors + 1, len(edges) - 1
     sums, two_f, freedom = np.zeros((7, *shape)), np.empty(shape), np.empty(shape)
     for k in range(shape[1]):
-        for d in range(detectors):
+        for d in range(max(detectors, 1)):
             aa = bb = ab = ax = ay = bx = by = 0.0
             for i in range(edges[k], edges[k + 1]):
-                if slot[i] == d:
+                if not detectors or slot[i] == d:
                     a, b = antenna[0, i] * weights[i], antenna[1, i] * weights[i]
                     aa, bb, ab = aa + a * a, bb + b * b, ab + a * b
                     ax, ay = ax + a * real[i], ay + a * imaginary[i]
                     bx, by = bx + b * real[i], by + b * imaginary[i]
             for m, value in enumerate((aa, bb, ab, ax, ay, bx, by)):
-                sums[m, d, k] = value
                 sums[m, detectors, k] += value
+                sums[m, d, k] = value
         for d in range(detectors + 1):
-            p, q, r, s = whitening(sums[0, d, k], sums[1, d, k], sums[2, d, k])
+            white = whitening(sums[0, d, k], sums[1, d, k], sums[2, d, k])
             ax, ay, bx, by = sums[3, d, k], sums[4, d, k], sums[5, d, k], sums[6, d, k]
-            two_f[d, k] = (p * ax + q * bx) ** 2 + (p * ay + q * by) ** 2
-            two_f[d, k] += (r * ax + s * bx) ** 2 + (r * ay + s * by) ** 2
-            freedom[d, k] = 2 * (p + q > 0) + 2 * (r != 0 or s != 0)
+            two_f[d, k] = whitened_two_f(white, ax, ay, bx, by)
+            freedom[d, k] = degrees_of_freedom(white)
     return sums, two_f, freedom

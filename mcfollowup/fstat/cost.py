@@ -82,3 +82,49 @@ def skeleton_room(observation: Observation, rows: int, width: int, order: int) -
     fixed = 1e6 + sfts * (200 + 3 * order) + rows * (1500 + segments * order * width * 0.06)
     each = sfts * (15 + 0.5 * order) + rows * (60 + segments * order * 0.04)
     return min(int((tile_cost(observation, rows) * 2 / 3 - fixed) / each), _MAX_SKELETON, rows)
+
+
+def tiled_rows_cost(
+    observation: Observation, rows: int, columns: int, bands: int, tiles: float, *, binary: bool
+) -> float:
+    """Long rows by the engine for rows, cut into `bands` of frequency with `tiles` each."""
+    sfts = len(observation)
+    lanes = 64 * max(tiles, rows / 64 + tiles / 2) * (2 if binary else 1)
+    each = tiles * (3e5 + 130 * sfts) + lanes * sfts * 7
+    return 1e6 + bands * each + rows * columns * 6 * observation.segment_count**0.5
+
+
+def sub_band_cost(observation: Observation, cells: float, bins: int, length: int) -> float:
+    """The wide engine's `cells` coarse templates, from `bins` an SFT and FFTs of this `length`."""
+    sfts = len(observation)
+    pairs = cells * sfts / observation.segment_count  # of a cell and an SFT
+    # An FFT slows down as it outgrows the caches.
+    per_point = min(3.3 * (1 + length / 2.5e4) ** 0.4, 20) * (1 + (length % 16384 == 0))
+    return 3e5 + sfts * bins * 5.0 + pairs * (45.0 + bins * 4.5) + 2 * cells * length * per_point
+
+
+def spectra_cost(observation: Observation, sub_bands: float) -> float:
+    """The wide engine's spectra: its set-up, and the summed cost of its `sub_bands`."""
+    return sub_bands + 400 * len(observation)
+
+
+def wide_rows_cost(observation: Observation, rows: int, columns: int, sub_bands: float) -> float:
+    """Long rows by the wide engine: the spectra, and their sums over segments."""
+    segments = observation.segment_count
+    sums = rows * ((columns + 128) * (0.1 + 0.045 * (segments + 4)) + 25 * segments + 300)
+    return 2e6 + 2e4 * segments + spectra_cost(observation, sub_bands) + sums
+
+
+def toplist_cost(observation: Observation, top: int) -> float:
+    """The exact 2F of a box's `top` templates, and of the 48 runners-up."""
+    return 1.5e7 + (top + 48) * (4e5 + 100 * len(observation))
+
+
+def batch_cost(observation: Observation, bins: float) -> float:
+    """The set-up of a batch of scattered templates, which span this many `bins` in an SFT."""
+    return 5e5 + len(observation) * (400 + 80 * bins)
+
+
+def lone_template_cost(observation: Observation) -> float:
+    """One template in bins that are stored, by `two_f_alone`."""
+    return 1.2e5 + len(observation) * 30

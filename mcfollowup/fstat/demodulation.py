@@ -72,3 +72,18 @@ def whitening(aa: float, bb: float, ab: float) -> tuple[Any, Any, Any, Any]:
     second = np.sqrt(2 * large / determinant) if determinant > SINGULAR * (aa + bb) ** 2 else 0.0
     mixed = -second * ab / large
     return (first, 0.0, mixed, second) if aa >= bb else (0.0, first, second, mixed)
+
+
+@inline
+def whitened_two_f(white: tuple[Any, ...], ax: float, ay: float, bx: float, by: float) -> float:
+    """2F from the factors of `whitening`, with Fa = ax + i ay and Fb = bx + i by."""
+    p, q, r, s = white
+    u, v, w, z = p * ax + q * bx, p * ay + q * by, r * ax + s * bx, r * ay + s * by
+    return u * u + v * v + w * w + z * z
+
+
+@inline
+def degrees_of_freedom(white: tuple[Any, ...]) -> int:
+    """Those of 2F in noise, from the factors of `whitening`: 4, 2 if singular, 0 without data."""
+    p, q, r, s = white
+    return 2 * (p + q > 0) + 2 * (r != 0 or s != 0)

@@ -1,5 +1,6 @@
 """Barycentring: the detectors' motion about the solar-system barycentre, from ERFA or JPL."""
 
+import math
 import warnings
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,6 +15,8 @@ EARTH_ROTATION = 7.292115e-5  # rad/s
 SHAPIRO = 9.850982e-6  # 2 G M_sun / c^3, s
 SOLAR_LIMB = 1.08e-5  # 1 - cos(the Sun's angular radius); the delay is held at this value inside
 TENSOR_ORDER = ((0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2))  # xx yy zz xy xz yz
+_OBLIQUITY = 0.40909280  # rad: 84381.448 arcseconds, at J2000
+ECLIPTIC_POLE = np.array([0, -math.sin(_OBLIQUITY), math.cos(_OBLIQUITY)])  # on equatorial axes
 
 _GPS_EPOCH = 2444244.5  # Julian date
 _TAI_MINUS_GPS = 19.0

@@ -1,8 +1,4 @@
-"""What a search of a box costs by each path, and how it is cut into pieces. No kernels here.
-
-Times are nanoseconds of a reference core. A path is never chosen by times measured at run time, so
-that every machine takes the same path and finds the same templates.
-"""
+"""How a box is cut into pieces, each for the engine that `fstat.cost` finds faster. No kernels."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +9,7 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.errors import InputError
-from mcfollowup.fstat.cost import seconds
+from mcfollowup.fstat.cost import seconds, tiled_rows_cost, toplist_cost, wide_rows_cost
 from mcfollowup.fstat.reference import TERMS
 from mcfollowup.fstat.wide.layout import COARSE_SHARE, MAX_TRAVEL, choose_layout
 from mcfollowup.observation.observation import Observation
@@ -26,7 +22,7 @@ Path = Literal["exact", "wide"]
 
 _MAX_ROWS = 1 << 16
 _MAX_ROWS_AND_SEGMENTS = 3e6
-_PIECE = 3e9  # the time of one piece, where its band can be cut
+_PIECE = 3e9  # nanoseconds for one piece, where its band can be cut
 _TILE = 0.025  # bins across a tile of the exact path, in each direction
 
 
@@ -49,8 +45,7 @@ def box_cost(
     It takes milliseconds however large the box is, so call it to refuse a search past a budget.
     """
     work = divide(observation, box, mismatch)
-    nanoseconds = sum(part.nanoseconds for part in work)
-    nanoseconds += 1.5e7 + (top + 48) * (4e5 + 100 * len(observation))  # the toplist's exact values
+    nanoseconds = sum(part.nanoseconds for part in work) + toplist_cost(observation, top)
     return sum(part.patch.count for part in work), seconds(nanoseconds)
 
 
@@ -78,13 +73,13 @@ def divide(
         raise InputError(f"the mismatch is {mismatch:g}; give a number above 0, such as 0.3")
     work = []
     for patch in lay_bank(observation, box, mismatch):
-        model = _Model(observation, patch, mismatch)
-        options = [model.work(one) for one in ([path] if path else ("exact", "wide"))]
+        divider = _PatchDivider(observation, patch, mismatch)
+        options = [divider.divide(one) for one in ([path] if path else ("exact", "wide"))]
         work.append(min(options, key=lambda option: option.nanoseconds))
     return work
 
 
-class _Model:
+class _PatchDivider:
     """How the rows of one patch differ, for each step along each of its axes."""
 
     def __init__(self, observation: Observation, patch: Patch, mismatch: float) -> None:
@@ -99,14 +94,15 @@ class _Model:
         self.coarse = per_step.T @ flat.coarse_metrics.mean(axis=0) @ per_step
         self.speed = float(np.abs(flat.path.rate - 1).max())
 
-    def work(self, path: Path) -> DividedPatch:
+    def divide(self, path: Path) -> DividedPatch:
+        """Halve a piece, one axis at a time, until it fits the engine and takes under `_PIECE`."""
         counts, segments = self.patch.counts, self.observation.segment_count
         shape = list(counts)
         for k, name in enumerate(self.patch.box.names):
             if path == "wide" and name in orbit.COORDINATES:
                 shape[k] = 1
         most = min(_MAX_ROWS, _MAX_ROWS_AND_SEGMENTS / segments) if path == "wide" else 1 << 14
-        time = self._wide if path == "wide" else self._exact
+        time = self._wide_cost if path == "wide" else self._exact_cost
         while True:
             spans = np.array(shape[1:], float) - 1
             travel = spans * self.travel[1:]
@@ -136,7 +132,7 @@ class _Model:
         deviations = np.sqrt((np.array(shape[1:], float) ** 2 - 1) / 12)
         return np.maximum(np.linalg.eigvalsh(metric[1:, 1:] * deviations * deviations[:, None]), 0)
 
-    def _wide(self, shape: list[int]) -> float:
+    def _wide_cost(self, shape: list[int]) -> float:
         observation, rows = self.observation, math.prod(shape[1:])
         segments, cells = observation.segment_count, 1.0
         left, variances = COARSE_SHARE * self.mismatch, self._spreads(self.coarse, shape)
@@ -151,11 +147,10 @@ class _Model:
         layout = choose_layout(observation, step, shape[0], slide, cells * segments, self.speed)
         if layout is None:
             return math.inf
-        sums = rows * ((shape[0] + 128) * (0.1 + 0.045 * (segments + 4)) + 25 * segments + 300)
-        return 2e6 + 400 * len(observation) + 2e4 * segments + layout.nanoseconds + sums
+        return wide_rows_cost(observation, rows, shape[0], layout.nanoseconds)
 
-    def _exact(self, shape: list[int]) -> float:
-        observation, rows, sfts = self.observation, math.prod(shape[1:]), len(self.observation)
+    def _exact_cost(self, shape: list[int]) -> float:
+        observation, rows = self.observation, math.prod(shape[1:])
         longest = float(np.diff(observation.segments).max())
         blocks = math.ceil(
             shape[0] * max(self.travel[0] / _TILE, self.patch.steps[0] * longest / 192, 1 / 4096)
@@ -163,7 +158,5 @@ class _Model:
         blocks = min(blocks, shape[0])
         widths = 7 * np.sqrt(self._spreads(np.cov(self.bins, bias=True), shape)) if rows > 1 else 0
         tiles = min(float(np.prod(1 + widths / _TILE)), rows)
-        lanes = 64 * max(tiles, rows / 64 + tiles / 2) * (2 if self.patch.box.centre.binary else 1)
-        each = tiles * (3e5 + 130 * sfts) + lanes * sfts * 7
-        values = rows * shape[0] * 6 * observation.segment_count**0.5
-        return 1e6 + blocks * each + values
+        binary = self.patch.box.centre.binary
+        return tiled_rows_cost(observation, rows, shape[0], blocks, tiles, binary=binary)

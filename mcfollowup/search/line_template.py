@@ -7,12 +7,12 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.fstat.cells import along, cells, regularised_two_f
+from mcfollowup.observation.geometry import ECLIPTIC_POLE
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.track import track
 
-_POLE = np.array([0.0, -0.397777, 0.917482])  # of the ecliptic
 _DRAWN, _SEARCHED = 200, 10  # sky positions
 _MOST_OFFSETS = 64  # on each side
 
@@ -68,7 +68,7 @@ def _steadiest(observation: Observation, powers: Array, rng: np.random.Generator
     directions = rng.normal(size=(_DRAWN, 3))
     near_pole = np.geomspace(1e-3, 0.5, _DRAWN // 20)[:, None]
     directions[: len(near_pole)] *= near_pole
-    directions[: len(near_pole)] += rng.choice([-1, 1], near_pole.shape) * _POLE
+    directions[: len(near_pole)] += rng.choice([-1, 1], near_pole.shape) * ECLIPTIC_POLE
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     velocity = observation.geometry.velocity.T
     left = velocity - powers @ np.linalg.lstsq(powers, velocity)[0]

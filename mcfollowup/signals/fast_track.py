@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.kernels import f32, kernel, log
-from mcfollowup.observation.geometry import SHAPIRO, SOLAR_LIMB
+from mcfollowup.kernels import kernel
 from mcfollowup.observation.observation import Observation
+from mcfollowup.signals import phase
 from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.track import Track, track
 
@@ -45,22 +45,19 @@ def _follow(
     spins: Array,
     ref_time: float,
 ) -> tuple[Array, Array, Array, Array, Array]:
-    n, x, y, z = len(time), direction[0], direction[1], direction[2]
+    n, towards = len(time), phase.vector_at(direction, 0, 1)
     tau, rate, cycles = np.empty(n), np.empty(n), np.empty(n)
     intrinsic, frequency = np.empty(n), np.empty(n)
     for i in range(n):
-        closeness = f32(sun[3, i] + x * sun[0, i] + y * sun[1, i] + z * sun[2, i])
-        tau[i] = SHAPIRO * log(max(closeness, f32(SOLAR_LIMB)))
+        tau[i] = phase.shapiro_delay(sun[3, i], (sun[0, i], sun[1, i], sun[2, i]), towards)
     for i in range(n):
-        delay = x * position[0, i] + y * position[1, i] + z * position[2, i] + einstein[i]
-        tau[i] = (time[i] - ref_time) + (delay + tau[i])
+        place = position[0, i], position[1, i], position[2, i]
+        tau[i] = phase.barycentric_time(time[i] - ref_time, einstein[i] + tau[i], place, towards)
     for i in range(n):
-        speed = x * velocity[0, i] + y * velocity[1, i] + z * velocity[2, i]
-        rate[i] = speed + einstein_rate[i] + 1
-    f0, f1, f2, f3 = spins[0], spins[1], spins[2], spins[3]
+        motion = velocity[0, i], velocity[1, i], velocity[2, i]
+        rate[i] = phase.doppler_factor(einstein_rate[i], motion, towards) + 1
+    coefficients = phase.taylor_coefficients(spins[0], spins[1], spins[2], spins[3])
     for i in range(n):
-        t = tau[i]
-        cycles[i] = t * (f0 + t * (f1 / 2 + t * (f2 / 6 + t * (f3 / 24))))
-        intrinsic[i] = f0 + t * (f1 + t * (f2 / 2 + t * (f3 / 6)))
+        cycles[i], intrinsic[i] = phase.spin_phase(coefficients, tau[i])
         frequency[i] = intrinsic[i] * rate[i]
     return tau, rate, cycles, intrinsic, frequency

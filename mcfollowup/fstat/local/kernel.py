@@ -1,11 +1,12 @@
-"""The kernels of `search.local`: SFTs summed into blocks, and blocks into 2F."""
+"""The kernels of `demodulated`: SFTs summed into blocks, and blocks into 2F."""
 
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.fstat.demodulation import whitening
+from mcfollowup.fstat.demodulation import degrees_of_freedom, whitening
 from mcfollowup.kernels import cos_sin, f32, index, kernel
 from mcfollowup.observation.detectors import NAMES
+from mcfollowup.signals.phase import heterodyne
 
 _DETECTORS = len(NAMES)
 L = 128  # templates at a time, in vector lanes
@@ -28,9 +29,7 @@ def sum_into_blocks(
     n, size = len(cycles), len(slopes)
     real, imaginary = np.empty(n, f32), np.empty(n, f32)
     for i in range(n):
-        cos, sin = cos_sin(cycles[i])
-        real[i] = amplitude[0, i] * cos + amplitude[1, i] * sin
-        imaginary[i] = amplitude[1, i] * cos - amplitude[0, i] * sin
+        real[i], imaginary[i] = heterodyne(amplitude[0, i], amplitude[1, i], cycles[i])
     most = int(min(n, _DETECTORS * (len(edges) + (time[-1] - time[0]) / (0.8 * length))))
     terms, means, weights = np.zeros((most, 4), f32), np.zeros((most, size)), np.zeros(most)
     block_edges, count, freedom = np.zeros(len(edges), np.int64), 0, 0
@@ -42,7 +41,7 @@ def sum_into_blocks(
             a, b = patterns[0, i], patterns[1, i]
             aa, bb, ab = aa + a * a, bb + b * b, ab + a * b
         p, q, r, s = whitening(aa, bb, ab)
-        freedom += 2 * (p + q > 0) + 2 * (r != 0 or s != 0)
+        freedom += degrees_of_freedom((p, q, r, s))
         for d in range(_DETECTORS):
             opened[d] = -np.inf
         for i in range(low, stop):

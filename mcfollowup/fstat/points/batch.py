@@ -7,19 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.fstat.points.kernel import FACING, PHASING, TAPS, TWO_F, L, add_sfts
+from mcfollowup.fstat.cost import batch_cost, lone_template_cost
+from mcfollowup.fstat.lanes import L, pack_detectors, pack_templates
+from mcfollowup.fstat.points.kernel import PHASING, TAPS, TWO_F, WORK, add_sfts
 from mcfollowup.fstat.points.single import two_f_alone
 from mcfollowup.fstat.reference import TERMS
 from mcfollowup.fstat.targeted import targeted
-from mcfollowup.observation.antenna import polarisations, sky_frame
+from mcfollowup.observation.antenna import sky_frame
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs, read_planes
 from mcfollowup.signals.kepler import state_of
 from mcfollowup.signals.source import ORBIT, SPINS, Doppler, advance
 
 _FEW = 8  # templates, which are quicker one by one whatever they are
-_SETUP, _PER_BIN, _ALONE = 400, 80, 30  # rough ns an SFT: for a batch, its width, or one template
-_CALL, _CALL_ALONE = 5e5, 1.2e5  # and those in Python, however few the SFTs are
 _READ = 2e6  # bins that are read at a time
 
 
@@ -66,8 +66,7 @@ def two_f_at(data: SFTs, observation: Observation, points: Points, band: tuple[i
     if len(points) > _FEW:
         low, high = _reach(observation, points)
         width = float(np.max(high - low))
-        together = _CALL + len(observation) * (_SETUP + _PER_BIN * width)
-        if together < (_CALL_ALONE + len(observation) * _ALONE) * len(points):
+        if batch_cost(observation, width) < lone_template_cost(observation) * len(points):
             count = min(math.ceil(width) + 2 * TERMS + 2, band[1] - band[0])
             first = np.clip(low - TERMS, band[0], band[1] - count).astype(np.int64)
             if (two_f := _together(data, observation, points, first, count)) is not None:
@@ -119,15 +118,14 @@ def _together(
         out[:, : len(values)] = values.reshape(len(values), blocks, L).swapaxes(0, 1)
         return out.reshape(blocks, size)
 
-    frame = sky_frame(lanes.alpha, lanes.delta)
-    phasing = by_block(np.vstack([frame[0], lanes.spins / [[1], [2], [6], [24]]]), PHASING, float)
-    facing = by_block(np.vstack([frame[0], *polarisations(frame)]), FACING, np.float32)
+    phasing, antenna = pack_templates(lanes.alpha, lanes.delta, lanes.spins)
+    phasing, workspaces = by_block(phasing, PHASING, float), by_block(antenna, WORK, np.float32)
     orbits = np.empty((blocks, 0))
     if lanes.orbit is not None:
         lanes.orbit[1, lanes.orbit[0] == 0] = 1  # any period will do for an orbit of no size
         orbits = np.array([state_of(o, lanes.ref_time) for o in np.hsplit(lanes.orbit, blocks)])
 
-    timing, pointing = _states(observation, points)
+    timing, pointing = pack_detectors(observation, points.ref_time, points.spins[0, 0])
     closes = np.zeros(len(observation), bool)
     closes[observation.edges[1:] - 1] = True
     step = math.ceil(_READ / count)
@@ -136,17 +134,6 @@ def _together(
         some = observation if step >= len(observation) else observation.take(part)
         planes = read_planes(data, some, first[part], count)
         per_sft = timing[part], pointing[part], planes, first[part], closes[part]
-        if add_sfts(*per_sft, TAPS, phasing, facing, orbits) >= 0:
+        if add_sfts(*per_sft, TAPS, phasing, workspaces, orbits) >= 0:
             return None
     return phasing[:, TWO_F:].ravel()[: len(points)]
-
-
-def _states(observation: Observation, points: Points) -> tuple[Array, Array]:
-    """`timing` and `pointing`, as `add_sfts` takes them."""
-    geometry, duration = observation.geometry, observation.sft_duration
-    since = geometry.time - points.ref_time + geometry.einstein
-    rates = np.vstack([geometry.velocity, 1 + geometry.einstein_rate]) * duration
-    weights = observation.amplitude_weights(points.spins[0, 0])
-    timing = np.vstack([since, geometry.position, rates]).T
-    pointing = np.vstack([geometry.sun, geometry.tensor * weights]).T
-    return np.ascontiguousarray(timing), np.ascontiguousarray(pointing, np.float32)

@@ -8,14 +8,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.fstat.demodulation import whitening
+from mcfollowup.fstat.demodulation import whitened_two_f, whitening
 from mcfollowup.fstat.reference import TERMS
-from mcfollowup.kernels import cos_sin, f32, index, inline, kernel, log
+from mcfollowup.kernels import f32, index, inline, kernel
 from mcfollowup.observation.antenna import sky_basis
-from mcfollowup.observation.geometry import SHAPIRO, SOLAR_LIMB, Geometry
+from mcfollowup.observation.geometry import Geometry
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import StoredBins
+from mcfollowup.signals import phase
 from mcfollowup.signals.kepler import DELAY, SPEED, TAU, WIDTH, solve, state_of
+from mcfollowup.signals.phase import vector_at
 from mcfollowup.signals.source import Doppler
 
 L = WIDTH
@@ -95,9 +97,7 @@ def _two_f(
             aa, bb, ab = aa + a * a, bb + b * b, ab + a * b
             ax, ay, bx, by = ax + a * x, ay + a * y, bx + b * x, by + b * y
             if low + k + 1 == edges[segment]:
-                p, q, r, s = whitening(aa, bb, ab)
-                total += (p * ax + q * bx) ** 2 + (p * ay + q * by) ** 2
-                total += (r * ax + s * bx) ** 2 + (r * ay + s * by) ** 2
+                total += whitened_two_f(whitening(aa, bb, ab), ax, ay, bx, by)
                 aa = bb = ab = ax = ay = bx = by = 0.0
                 segment += 1
     return total
@@ -128,30 +128,26 @@ def _drain(lanes: Array, row: int) -> float:
 @inline
 def _times(exact: Array, rough: Array, wave: Array, times: Array) -> None:
     """Barycentric time from the reference, and then the Doppler factor times T_SFT."""
-    nx, ny, nz, since, duration = wave[0], wave[1], wave[2], wave[7], wave[8]
-    x, y, z = f32(nx), f32(ny), f32(nz)
+    direction, since, duration = vector_at(wave, 0, 1), wave[7], wave[8]
+    rounded = f32(direction[0]), f32(direction[1]), f32(direction[2])
     for k in range(L):
-        near = rough[7 * L + k] + x * rough[4 * L + k] + y * rough[5 * L + k] + z * rough[6 * L + k]
-        shift = rough[3 * L + k] + x * rough[k] + y * rough[L + k] + z * rough[2 * L + k]
-        times[k] = f32(SHAPIRO) * log(max(near, f32(SOLAR_LIMB)))
+        shift = phase.doppler_factor(rough[3 * L + k], vector_at(rough, k, L), rounded)  # less 1
+        times[k] = phase.shapiro_delay(rough[7 * L + k], vector_at(rough, 4 * L + k, L), rounded)
         times[L + k] = duration + duration * shift
     for k in range(L):
-        roemer = nx * exact[L + k] + ny * exact[2 * L + k] + nz * exact[3 * L + k]
-        times[k] = (since + exact[k]) + (times[k] + roemer)
+        position = vector_at(exact, L + k, L)
+        times[k] = phase.barycentric_time(since + exact[k], times[k], position, direction)
 
 
 @inline
 def _phase(wave: Array, first: int, times: Array, work: Array) -> None:
     """The fraction of a cycle, the row below the frequency, and the fraction of a bin above it."""
-    c0, c1, c2, c3 = wave[3], wave[4], wave[5], wave[6]
+    coefficients = wave[3], wave[4], wave[5], wave[6]
     for k in range(L):
-        tau = times[k]
-        p2 = c2 + tau * c3
-        p1 = c1 + tau * p2
-        p0 = c0 + tau * p1
-        centre = (p0 + tau * (p1 + tau * (p2 + tau * c3))) * times[L + k]
+        cycles, frequency = phase.spin_phase(coefficients, times[k])
+        centre = frequency * times[L + k]
         below = np.floor(centre)
-        cycles = tau * p0 + 0.5 * below  # the kernel's sign alternates from bin to bin
+        cycles += 0.5 * below  # the kernel's sign alternates from bin to bin
         work[_CYCLES + k], work[_WHOLE + k] = cycles - np.rint(cycles), below - first
         work[_PART + k] = _within(f32(centre - below), f32(1e-6), f32(1 - 1e-6))
 
@@ -211,10 +207,9 @@ def _add_bins(work: Array, k: int, row: float, rows: tuple[Array, ...], at: int)
 def _project(rough: Array, polarisations: Array, work: Array) -> None:
     """Take the phase out of the amplitudes, and find the antenna patterns."""
     for k in range(L):
-        cos, sin = cos_sin(work[_CYCLES + k])
         unit = f32(1) / np.sqrt(work[_POWER + k])
         x, y = work[_X + k] * unit, work[_Y + k] * unit
-        work[_X + k], work[_Y + k] = x * cos + y * sin, y * cos - x * sin
+        work[_X + k], work[_Y + k] = phase.heterodyne(x, y, work[_CYCLES + k])
         work[_A + k] = work[_B + k] = 0
     for j in range(6):
         a, b = polarisations[0, j], polarisations[1, j]

@@ -1,24 +1,27 @@
-"""The inner loops of a grid search. Vector lanes run across `LANES` rows of templates.
-
-Lane arrays are flat with fixed strides, so that the compiler can tell that they do not overlap.
-"""
+"""The inner loops of a grid search. Vector lanes run across `LANES` rows of templates."""
 
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.fstat.demodulation import whitening
+from mcfollowup.fstat.demodulation import whitened_two_f, whitening
+from mcfollowup.fstat.lanes import (
+    BIN,
+    CYCLES,
+    L,
+    patterns_of,
+    set_orbital_phase,
+    set_phase,
+    set_shapiro,
+    tensor_of,
+)
 from mcfollowup.fstat.rows.transform import SAMPLE_OFFSET
-from mcfollowup.kernels import cos_sin, f32, index, inline, kernel, log
-from mcfollowup.observation.geometry import SHAPIRO, SOLAR_LIMB
-from mcfollowup.signals.kepler import DELAY, SPEED, TAU, WIDTH, solve
+from mcfollowup.kernels import cos_sin, f32, index, inline, kernel
 
-LANES = L = WIDTH
+LANES = L
 _CHUNK = 16  # SFTs summed onto the nodes at a time
 
-# Where things lie in the float32 work array, after a copy of `facing`.
-_DELAY, _CYCLES, _AWAY, _A, _B, _SUMS, _TURNED, _WORK = (
-    L * place for place in (15, 16, 17, 18, 19, 20, 23, 27)
-)
+# Where things lie in the float32 work array, after those of `lanes`.
+_A, _B, _SUMS, _TURNED, _WORK = (L * place for place in (18, 19, 20, 23, 27))
 
 
 @kernel
@@ -28,7 +31,7 @@ def two_f_rows(
     centre: Array,
     samples: Array,
     phasing: Array,
-    facing: Array,
+    antenna_coefficients: Array,
     orbits: Array,
     spreading: Array,
     cell_edges: Array,
@@ -42,19 +45,14 @@ def two_f_rows(
 
     Parameters
     ----------
-    timing
-        (n, 8) float64: time from the reference, position (3), and velocity (3) and rate of the
-        clock times T_SFT.
-    pointing
-        (n, 10) float32: `Geometry.sun` (4), and the noise-weighted tensor (6).
+    timing, pointing
+        From `pack_detectors`.
     centre
         (n,) the fractional bin at which each SFT was demodulated.
     samples
         (n, data sets, 4) float32: the early and the late sample, real and imaginary.
-    phasing
-        (7 LANES,) float64: each row's direction (3), and the phase polynomial's coefficients (4).
-    facing
-        (15 LANES,) float32: each row's direction (3) and polarisation coefficients (12).
+    phasing, antenna_coefficients
+        (7 LANES,) and (15 LANES,), from `pack_templates`.
     orbits
         The state of `kepler.solve` with each row's elements; empty for isolated sources.
     spreading, cell_edges, cells, frequencies, fourier, refine
@@ -72,7 +70,7 @@ def two_f_rows(
     fine = np.empty((len(refine), 2 * size), f32)
     flat, filtered_flat = partial.reshape(-1), filtered.reshape(-1)
     per_sft = timing, pointing, centre, samples
-    work[: len(facing)] = facing
+    work[: len(antenna_coefficients)] = antenna_coefficients
     _clear(total.reshape(-1))
 
     for segment in range((len(cell_edges) - 1) // cells):
@@ -129,11 +127,11 @@ def _filter(
         # Simultaneous SFTs have one Shapiro delay, which is that of the Earth's centre.
         last = index(max(i - 1, 0))
         if i == start or pointing[i, 0] != pointing[last, 0] or pointing[i, 1] != pointing[last, 1]:
-            _shapiro(pointing, i, work)
+            set_shapiro(pointing, i, work)
         if len(orbits):
-            _orbital_phase(timing, i, centre[i], phasing, orbits, work)
+            set_orbital_phase(timing, i, centre[i], phasing, orbits, work)
         else:
-            _phase(timing, i, centre[i], phasing, work)
+            set_phase(timing, i, centre[i], phasing, work)
         _turn(work)
         _antenna(pointing, i, work)
         for side in range(2):
@@ -151,59 +149,11 @@ def _filter(
 
 
 @inline
-def _shapiro(pointing: Array, i: int, work: Array) -> None:
-    x, y, z, distance = pointing[i, 0], pointing[i, 1], pointing[i, 2], pointing[i, 3]
-    for k in range(L):
-        closeness = distance + x * work[k] + y * work[L + k] + z * work[2 * L + k]
-        work[_DELAY + k] = f32(SHAPIRO) * log(max(closeness, f32(SOLAR_LIMB)))
-
-
-@inline
-def _phase(timing: Array, i: int, centre: float, phasing: Array, work: Array) -> None:
-    """In float64: the fraction of a cycle, and the bins from where the SFT was demodulated."""
-    t, x, y, z = timing[i, 0], timing[i, 1], timing[i, 2], timing[i, 3]
-    vx, vy, vz, clock = timing[i, 4], timing[i, 5], timing[i, 6], timing[i, 7]
-    for k in range(L):
-        nx, ny, nz = phasing[k], phasing[L + k], phasing[2 * L + k]
-        tau = t + (work[_DELAY + k] + x * nx + y * ny + z * nz)
-        _spin(phasing, k, tau, clock + vx * nx + vy * ny + vz * nz, centre, work)
-
-
-@inline
-def _orbital_phase(
-    timing: Array, i: int, centre: float, phasing: Array, orbits: Array, work: Array
-) -> None:
-    """`_phase` for binaries, each row with its own orbit."""
-    t, x, y, z = timing[i, 0], timing[i, 1], timing[i, 2], timing[i, 3]
-    vx, vy, vz, clock = timing[i, 4], timing[i, 5], timing[i, 6], timing[i, 7]
-    for k in range(L):
-        nx, ny, nz = phasing[k], phasing[L + k], phasing[2 * L + k]
-        orbits[TAU + k] = t + (work[_DELAY + k] + x * nx + y * ny + z * nz)
-    solve(orbits)
-    for k in range(L):
-        rate = clock + vx * phasing[k] + vy * phasing[L + k] + vz * phasing[2 * L + k]
-        tau = orbits[TAU + k] - orbits[DELAY + k]
-        _spin(phasing, k, tau, rate * (1 - orbits[SPEED + k]), centre, work)
-
-
-@inline
-def _spin(phasing: Array, k: int, tau: float, rate: float, centre: float, work: Array) -> None:
-    """Horner's rule, for the phase and its derivative at once."""
-    c0, c1, c2, c3 = phasing[3 * L + k], phasing[4 * L + k], phasing[5 * L + k], phasing[6 * L + k]
-    p2 = c2 + tau * c3
-    p1 = c1 + tau * p2
-    p0 = c0 + tau * p1
-    cycles, frequency = tau * p0, p0 + tau * (p1 + tau * (p2 + tau * c3))
-    work[_CYCLES + k] = cycles - np.rint(cycles)
-    work[_AWAY + k] = frequency * rate - centre
-
-
-@inline
 def _turn(work: Array) -> None:
     """The phase factors of the early and the late sample."""
     for k in range(L):
-        cos, sin = cos_sin(work[_CYCLES + k])
-        turn = work[_AWAY + k] * f32(2 * np.pi * SAMPLE_OFFSET)  # a small angle
+        cos, sin = cos_sin(work[CYCLES + k])
+        turn = work[BIN + k] * f32(2 * np.pi * SAMPLE_OFFSET)  # a small angle
         keep = f32(1) - f32(0.5) * turn * turn
         work[_TURNED + k] = cos * keep + sin * turn
         work[_TURNED + L + k] = sin * keep - cos * turn
@@ -213,13 +163,9 @@ def _turn(work: Array) -> None:
 
 @inline
 def _antenna(pointing: Array, i: int, work: Array) -> None:
-    d0, d1, d2 = pointing[i, 4], pointing[i, 5], pointing[i, 6]
-    d3, d4, d5 = pointing[i, 7], pointing[i, 8], pointing[i, 9]
+    tensor = tensor_of(pointing, i)
     for k in range(L):
-        a = d0 * work[3 * L + k] + d1 * work[4 * L + k] + d2 * work[5 * L + k]
-        a = a + d3 * work[6 * L + k] + d4 * work[7 * L + k] + d5 * work[8 * L + k]
-        b = d0 * work[9 * L + k] + d1 * work[10 * L + k] + d2 * work[11 * L + k]
-        b = b + d3 * work[12 * L + k] + d4 * work[13 * L + k] + d5 * work[14 * L + k]
+        a, b = patterns_of(tensor, work, k)
         work[_A + k], work[_B + k] = a, b
         work[_SUMS + k] += a * a
         work[_SUMS + L + k] += b * b
@@ -252,7 +198,6 @@ def _add_two_f(columns: Array, white: Array, total: Array, first: int) -> None:
             x = index(2 * (size * c + L * d))
             y, at = index(x + size), index((d * total.shape[1] + first + c) * L)
             for k in range(L):
-                p, q, r, s = white[k], white[L + k], white[2 * L + k], white[3 * L + k]
+                factors = white[k], white[L + k], white[2 * L + k], white[3 * L + k]
                 ax, ay, bx, by = values[x + k], values[y + k], values[x + L + k], values[y + L + k]
-                u, v, w, z = p * ax + q * bx, p * ay + q * by, r * ax + s * bx, r * ay + s * by
-                out[at + k] += u * u + v * v + w * w + z * z
+                out[at + k] += whitened_two_f(factors, ax, ay, bx, by)

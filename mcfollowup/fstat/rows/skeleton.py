@@ -41,9 +41,9 @@ class Skeleton:
         The track of the central row.
     weights
         (Q, m) each row as a combination of the skeleton's.
-    points, facing
+    points, antenna_coefficients
         (Q, 6) its offsets from the central row, in the spin-downs and the direction; and (Q, 12)
-        its polarisation coefficients.
+        its `polarisations`.
     slides
         (N, 6) the change of frequency that stands for each offset in each segment.
     shifts
@@ -57,7 +57,7 @@ class Skeleton:
     path: Track
     weights: Array
     points: Array
-    facing: Array
+    antenna_coefficients: Array
     slides: Array
     shifts: Array
     middle: Array
@@ -94,11 +94,12 @@ def find_skeleton(
         return None
     shifts = offsets[0] + slides @ points
     low, high = shifts.min(axis=1), shifts.max(axis=1)
+    antenna = polarisations(frame[:, :, chosen[0]]).reshape(12, -1)
     return Skeleton(
         path=path,
         weights=chosen[1].astype(np.float32),
         points=np.ascontiguousarray(points[:, chosen[0]].T),
-        facing=polarisations(frame[:, :, chosen[0]]).reshape(12, -1).T.astype("f4", order="C"),
+        antenna_coefficients=np.ascontiguousarray(antenna.T, np.float32),
         slides=slides,
         shifts=shifts,
         middle=(low + high) / 2,
@@ -177,7 +178,7 @@ def series_of(data: SFTs, observation: Observation, found: Skeleton, spread: flo
         np.vstack([geometry.position, geometry.velocity * duration]),
         (geometry.tensor * weights).astype(np.float32, order="C"),
         observation.edges,
-        *(found.points, found.facing, found.slides, found.middle, found.half),
+        *(found.points, found.antenna_coefficients, found.slides, found.middle, found.half),
         np.cos(angles[: found.order // 2]),
         to_series.astype(np.float32),
     )

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.fstat.demodulation import whitening
+from mcfollowup.fstat.demodulation import whitened_two_f, whitening
 from mcfollowup.fstat.rows.kernel import LANES
 from mcfollowup.kernels import cos_sin, f32, index, inline, kernel
+from mcfollowup.signals.phase import antenna_pattern, heterodyne, vector_at
 
 PLACES = (-math.sqrt(0.15), 0.0, math.sqrt(0.15))
 """An SFT stands as three samples, these shares of its length after its midpoint."""
@@ -23,7 +24,7 @@ def two_f_series(
     tensor: Array,
     edges: Array,
     points: Array,
-    facing: Array,
+    antenna_coefficients: Array,
     slides: Array,
     middle: Array,
     half: Array,
@@ -59,7 +60,8 @@ def two_f_series(
                 cosines[i], sines[i] = cos_sin(frequency * terms[6, i])
         rows = filtered[: 4 * count * size].reshape(4 * count, size)
         for j in range(count):
-            white[j] = _filter(terms, tensor, low, points[j], facing[j], patterns, rows[4 * j :])
+            row = points[j], antenna_coefficients[j]
+            white[j] = _filter(terms, tensor, low, *row, patterns, rows[4 * j :])
             smooth &= _rank(white[j]) == _rank(white[0])
         _powers(np.dot(basis, rows.T), white, two_f)
         np.dot(to_series, two_f, series[s])
@@ -108,24 +110,22 @@ def _terms(
                 terms[3 + k, at + i] = wave[3, low + i] * position - start - slide * t
         real, imaginary, values = terms[7, at:], terms[8, at:], samples[m, low:]
         for i in range(size):
-            cos, sin = cos_sin(real[i])
-            x, y = f32(values[i].real), f32(values[i].imag)
-            real[i], imaginary[i] = x * cos + y * sin, y * cos - x * sin
+            real[i], imaginary[i] = heterodyne(f32(values[i].real), f32(values[i].imag), real[i])
 
 
 @kernel
 def _filter(
-    terms: Array, tensor: Array, low: int, point: Array, facing: Array, work: Array, out: Array
+    terms: Array, tensor: Array, low: int, point: Array, antenna: Array, work: Array, out: Array
 ) -> tuple[float, float, float, float]:
     """Take one row's phase out of the samples, weight them by its a and b, and whiten those."""
     size, low = index(out.shape[1] // 3), index(low)
     for side in range(2):
-        pattern, on = work[side], facing[6 * side :]
-        c0, c1, c2, c3, c4, c5 = on[0], on[1], on[2], on[3], on[4], on[5]
+        pattern = work[side]
+        coefficients = vector_at(antenna, 6 * side, 1) + vector_at(antenna, 6 * side + 3, 1)
         for i in range(size):
-            value = c0 * tensor[0, low + i] + c1 * tensor[1, low + i] + c2 * tensor[2, low + i]
-            value += c3 * tensor[3, low + i] + c4 * tensor[4, low + i] + c5 * tensor[5, low + i]
-            pattern[i] = value
+            diagonal = tensor[0, low + i], tensor[1, low + i], tensor[2, low + i]
+            mixed = tensor[3, low + i], tensor[4, low + i], tensor[5, low + i]
+            pattern[i] = antenna_pattern(diagonal + mixed, coefficients)
     aa = bb = ab = 0.0
     for i in range(size):
         a, b = work[0, i], work[1, i]
@@ -138,9 +138,7 @@ def _filter(
         cycles = p0 * terms[0, i] + p1 * terms[1, i] + p2 * terms[2, i]
         real[i] = cycles + p3 * terms[3, i] + p4 * terms[4, i] + p5 * terms[5, i]
     for i in range(3 * size):
-        cos, sin = cos_sin(real[i])
-        x, y = terms[7, i], terms[8, i]
-        real[i], imaginary[i] = x * cos + y * sin, y * cos - x * sin
+        real[i], imaginary[i] = heterodyne(terms[7, i], terms[8, i], real[i])
     for k in range(4):
         pattern, part, row = work[k // 2], work[2 + k % 2], out[k]
         for m in range(3):
@@ -157,12 +155,11 @@ def _powers(sums: Array, white: Array, two_f: Array) -> None:
     for k in range(order // 2):
         even, odd = sums[k], sums[order - 1 - k]
         for j in range(len(white)):
-            p, q, r, s, at = white[j, 0], white[j, 1], white[j, 2], white[j, 3], index(4 * j)
+            factors, at = (white[j, 0], white[j, 1], white[j, 2], white[j, 3]), index(4 * j)
             for node, sign in ((k, 1.0), (order - 1 - k, -1.0)):
                 ax, ay = even[at] + sign * odd[at + 1], even[at + 1] - sign * odd[at]
                 bx, by = even[at + 2] + sign * odd[at + 3], even[at + 3] - sign * odd[at + 2]
-                u, v, w, z = p * ax + q * bx, p * ay + q * by, r * ax + s * bx, r * ay + s * by
-                two_f[index(node), j] = u * u + v * v + w * w + z * z
+                two_f[index(node), j] = whitened_two_f(factors, ax, ay, bx, by)
 
 
 @kernel

@@ -10,11 +10,12 @@ import numpy as np
 from mcfollowup.arrays import Array
 from mcfollowup.fstat.cost import skeleton_room, tile_cost
 from mcfollowup.fstat.demodulation import demodulate_around
+from mcfollowup.fstat.lanes import pack_detectors, pack_templates
 from mcfollowup.fstat.rows import skeleton
 from mcfollowup.fstat.rows.kernel import LANES, two_f_rows
 from mcfollowup.fstat.rows.orbits import lane_states, row_delays, wander
 from mcfollowup.fstat.rows.transform import SAMPLE_OFFSET, Transform, factorise
-from mcfollowup.observation.antenna import polarisations, sky_frame
+from mcfollowup.observation.antenna import sky_frame
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import frequency_after
@@ -49,7 +50,7 @@ def blocks(datasets: Sequence[SFTs], observation: Observation, rows: Rows) -> It
     width = transform.width
     half_band = rows.step * (width - 1) / 2 * observation.sft_duration
     total = np.empty((len(datasets), width, LANES), np.float32)
-    states = cache(partial(_detector_states, observation, rows))
+    states = cache(partial(pack_detectors, observation, rows.ref_time, rows.spins[0, 0]))
     shared = datasets, observation, transform, states, total
 
     for low in range(lowest, lowest + length, width):
@@ -174,18 +175,6 @@ def _samples(data: SFTs, observation: Observation, centre: Array, spread: float)
     return np.stack([even[0] + odd[1], even[1] - odd[0], even[0] - odd[1], even[1] + odd[0]], 1)
 
 
-def _detector_states(observation: Observation, rows: Rows) -> tuple[Array, Array]:
-    """`timing` and `pointing`, as `two_f_rows` takes them."""
-    geometry, duration = observation.geometry, observation.sft_duration
-    timing, pointing = np.empty((len(observation), 8)), np.empty((len(observation), 10), "f4")
-    timing[:, 0] = geometry.time - rows.ref_time + geometry.einstein
-    timing[:, 1:4], timing[:, 4:7] = geometry.position.T, geometry.velocity.T * duration
-    timing[:, 7] = (1 + geometry.einstein_rate) * duration
-    weights = observation.amplitude_weights(rows.spins[0, 0])
-    pointing[:, :4], pointing[:, 4:] = geometry.sun.T, (geometry.tensor * weights).T
-    return timing, pointing
-
-
 def _evaluate(
     datasets: Sequence[SFTs],
     observation: Observation,
@@ -201,19 +190,12 @@ def _evaluate(
     samples = np.stack([_samples(data, observation, centre, spread) for data in datasets], axis=1)
     per_sft = *states, centre, samples
     spreading = transform.spreading(path.tau, duration)
-    factors: tuple[Array | int, ...] = (
-        spreading,
-        transform.cell_edges,
-        transform.cells,
-        transform.frequencies,
-    )
-    factors += transform.fourier, transform.refine
+    layout = transform.cell_edges, transform.cells, transform.frequencies
+    factors = spreading, *layout, transform.fourier, transform.refine
 
-    frame = sky_frame(rows.alpha, rows.delta)
-    phasing = np.vstack([frame[0], rows.spins / [[1], [2], [6], [24]]])
-    facing = np.vstack([frame[0], polarisations(frame).reshape(12, -1)]).astype(np.float32)
+    phasing, antenna = pack_templates(rows.alpha, rows.delta, rows.spins)
     for low in range(0, len(rows), LANES):
         lanes = np.minimum(np.arange(low, low + LANES), len(rows) - 1)
-        per_lane = phasing[:, lanes].ravel(), facing[:, lanes].ravel(), lane_states(rows, lanes)
+        per_lane = phasing[:, lanes].ravel(), antenna[:, lanes].ravel(), lane_states(rows, lanes)
         two_f_rows(*per_sft, *per_lane, *factors, total)
         yield slice(low, low + LANES), total

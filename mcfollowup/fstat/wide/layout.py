@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from scipy.fft import next_fast_len, prev_fast_len
 
+from mcfollowup.fstat.cost import sub_band_cost
 from mcfollowup.observation.observation import Observation
 
 COARSE_SHARE = 1 / 8
@@ -18,12 +19,6 @@ _GUARD = 13  # bins of a sub-band that hold only the tails of the Dirichlet kern
 _STRETCH = 0.12  # a sub-band's bins times the relative error of its clock; loses 0.4% on average
 _MAX_VALUES = 3e7  # values of 2F held at a time
 _MAX_BINS = 1e7  # SFT bins held at a time
-
-# Nanoseconds on the reference core of `search.cost`.
-_PER_BIN_READ = 5.0
-_PER_PAIR = 45.0
-_PER_SAMPLE = 4.5
-_PER_BAND = 3e5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +60,6 @@ def choose_layout(
         The largest Doppler shift, as a share of the frequency.
     """
     per_column, sfts = step * observation.sft_duration, len(observation)
-    pairs = cells * sfts / observation.segment_count
     options: list[tuple[float, int, int, int]] = []
     for bins in _BINS:
         if options and bins * sfts > _MAX_BINS:
@@ -79,17 +73,9 @@ def choose_layout(
             if room < 1:
                 continue
             bands = -(-columns // room)
-            each = (
-                _PER_BAND + sfts * bins * _PER_BIN_READ + pairs * (_PER_PAIR + bins * _PER_SAMPLE)
-            )
-            each += 2 * cells * length * _per_point(length)
+            each = sub_band_cost(observation, cells, bins, length)
             options.append((bands * each, bins, length, -(-columns // bands)))
     if not options:
         return None
     nanoseconds, bins, length, width = min(options)
     return Layout(bins=bins, length=length, width=width, nanoseconds=nanoseconds)
-
-
-def _per_point(length: int) -> float:
-    """Nanoseconds for each point of an FFT, which grow as it outgrows the caches."""
-    return min(3.3 * (1 + length / 2.5e4) ** 0.4, 20) * (1 + (length % 16384 == 0))

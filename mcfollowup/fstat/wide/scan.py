@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcfollowup.arrays import Array
+from mcfollowup.fstat.cost import spectra_cost
 from mcfollowup.fstat.wide.coarse import Coarse, lay_coarse, place
 from mcfollowup.fstat.wide.layout import COARSE_SHARE, MAX_TRAVEL, Layout, choose_layout
 from mcfollowup.fstat.wide.spectra import Spectra
@@ -51,7 +52,7 @@ def scan(
 def scan_cost(observation: Observation, rows: Rows, mismatch: float) -> float:
     """The predicted time of `scan` for a few short rows, whose sums cost next to nothing."""
     sets = _sets(observation, rows, np.arange(len(rows)), mismatch)
-    return sum(layout.nanoseconds + 400 * len(observation) for *_, layout in sets)
+    return sum(spectra_cost(observation, layout.nanoseconds) for *_, layout in sets)
 
 
 def _sets(

@@ -16,6 +16,7 @@ from mcfollowup.fstat.wide.layout import Layout
 from mcfollowup.kernels import cos_sin, f32, index, inline, kernel
 from mcfollowup.observation.antenna import polarisations, sky_frame
 from mcfollowup.sfts.protocol import SFTs, read_planes
+from mcfollowup.signals.phase import spin_phase, taylor_coefficients
 
 _BATCH = 1 << 15  # points of the long FFTs that are made at a time, so that they stay in the cache
 
@@ -42,7 +43,7 @@ class Spectra:
 
         x, y, z = (flat.origin.direction + coarse.turn).T
         frame = sky_frame(np.arctan2(y, x), np.arctan2(z, np.hypot(x, y)))
-        self.facing = np.ascontiguousarray(polarisations(frame).reshape(12, -1).T)
+        self.antenna_coefficients = np.ascontiguousarray(polarisations(frame).reshape(12, -1).T)
 
         self.batch = 2 * max(_BATCH // (4 * layout.length), 1)
         most = self.batch * int(np.diff(edges).max())
@@ -64,12 +65,13 @@ class Spectra:
 
         rate = layout.length * self.step
         for low in range(0, len(spins), self.batch):
-            some, turn, sfts, facing = (v[low : low + self.batch] for v in (*cells, self.facing))
+            some, turn, sfts = (values[low : low + self.batch] for values in cells)
+            antenna = self.antenna_coefficients[low : low + self.batch]
             given = self.timing, some, turn, sfts, duration, rate, layout.length, half, bins, first
             places, phases = _take_bins(*given, self.samples.view(f32))
             samples = scipy.fft.ifft(self.samples[: len(places)], overwrite_x=True)
             series = self.series[: 2 * len(some)]
-            _lay_out(samples.view(f32), places, phases, sfts, tensor, facing, series.view(f32))
+            _lay_out(samples.view(f32), places, phases, sfts, tensor, antenna, series.view(f32))
             series = scipy.fft.fft(series, overwrite_x=True)
             _power(series.view(f32), self.values[low * self.stride :], self.stride)
 
@@ -82,9 +84,9 @@ def _wave(timing: Array, i: int, spins: Array, turn: Array, c: int) -> tuple[flo
     tau = timing[i, 0] + later * (timing[i, 2] - later * timing[i, 3] / 2)
     rate = timing[i, 1] - later * timing[i, 3]
     rate += x * timing[i, 7] + y * timing[i, 8] + z * timing[i, 9]
-    f0, f1, f2, f3 = spins[c, 0], spins[c, 1], spins[c, 2], spins[c, 3]
-    cycles = tau * (f0 + tau * (f1 * 0.5 + tau * (f2 * (1 / 6) + tau * f3 * (1 / 24))))
-    return tau, cycles, rate * (f0 + tau * (f1 + tau * (f2 * 0.5 + tau * f3 * (1 / 6))))
+    coefficients = taylor_coefficients(spins[c, 0], spins[c, 1], spins[c, 2], spins[c, 3])
+    cycles, frequency = spin_phase(coefficients, tau)
+    return tau, cycles, rate * frequency
 
 
 @kernel
@@ -175,7 +177,7 @@ def _lay_out(
     lines: Array,
     sfts: Array,
     tensor: Array,
-    facing: Array,
+    antenna_coefficients: Array,
     series: Array,
 ) -> None:
     """Add the samples into two series a cell, weighted so that 2F is the sum of their powers."""
@@ -187,8 +189,8 @@ def _lay_out(
         for i in range(count):
             a = b = 0.0
             for k in range(6):
-                a += facing[c, k] * tensor[index(sfts[c, 0] + i), k]
-                b += facing[c, 6 + k] * tensor[index(sfts[c, 0] + i), k]
+                a += antenna_coefficients[c, k] * tensor[index(sfts[c, 0] + i), k]
+                b += antenna_coefficients[c, 6 + k] * tensor[index(sfts[c, 0] + i), k]
             patterns[i, 0], patterns[i, 1] = a, b
             aa, bb, ab = aa + a * a, bb + b * b, ab + a * b
         p, q, r, s = whitening(aa, bb, ab)
