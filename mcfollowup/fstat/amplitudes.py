@@ -24,7 +24,7 @@ from mcfollowup.signals.track import track
 AMPLITUDES = ("h0", "cosi", "psi", "phi0")
 _CIRCULAR = np.array([[1, 1j], [1, -1j]])  # from the factors on a and b
 _SIGMAS = np.array([1, 2])
-_REACH = 3.5  # standard deviations that the posterior is followed to
+_REACH = 3.5  # standard deviations that the posterior is followed to; exp(-3.5^2 / 2) = 0.2% is cut
 _POINTS = 16384
 _TAILS = 2 * float(polygamma(1, TERMS + 0.5)) / np.pi**2  # power beyond the kernel, between bins
 
@@ -114,6 +114,7 @@ def _points() -> Array:
 
 
 def _sigma(distance: Array, weight: Array) -> float:
+    """The least sigma of which one holds 68.3% of the weight, and two hold 95.4%."""
     order = np.argsort(distance)
     share = np.cumsum(weight[order])
     edges = np.searchsorted(share, erf(_SIGMAS / math.sqrt(2)) * share[-1])

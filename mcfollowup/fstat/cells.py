@@ -7,6 +7,7 @@ import numpy as np
 from mcfollowup.arrays import Array
 from mcfollowup.fstat.demodulation import degrees_of_freedom, demodulate, whitened_two_f, whitening
 from mcfollowup.kernels import kernel
+from mcfollowup.observation.antenna import SINGULAR
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
@@ -87,7 +88,7 @@ def cell_sums(
 def regularised_two_f(matrix: Array, filtered: Array) -> Array:
     """2F from (3, ...) and (2, ...) sums as in `Cells`. Singular ones give a finite 2F."""
     (aa, bb, ab), (fa, fb) = matrix, filtered
-    aa, bb = (value + 1e-4 * (aa + bb) + 1e-30 for value in (aa, bb))
+    aa, bb = (value + SINGULAR * (aa + bb) + 1e-30 for value in (aa, bb))
     power = bb * np.abs(fa) ** 2 + aa * np.abs(fb) ** 2 - 2 * ab * (fa * fb.conj()).real
     return 2 * power / (aa * bb - ab * ab)
 

@@ -14,7 +14,10 @@ from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
 
 TRANSITION_P = 1e-6
-"""By default, Gaussian noise in one detector passes for a line with about this probability."""
+"""By default, a line is as likely as Gaussian noise at the F that noise exceeds this often.
+
+It is a choice of prior: a larger value suspects weaker lines, and weaker signals with them.
+"""
 
 
 def log10_bsgl(two_f: float, alone: Array, transition: float, odds: Array) -> float:

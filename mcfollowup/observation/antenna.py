@@ -8,7 +8,11 @@ from mcfollowup.arrays import Array
 from mcfollowup.observation.geometry import Geometry
 
 SINGULAR = 1e-4
-"""An antenna matrix with det <= SINGULAR trace^2 sees one polarisation: 2 degrees of freedom."""
+"""An antenna matrix with det <= SINGULAR trace^2 sees one polarisation: 2 degrees of freedom.
+
+That ratio is about the smaller eigenvalue over the larger, so the polarisation that is dropped has
+1e-4 of the other's response. A lower limit would divide by the rounding of float32 sums.
+"""
 
 
 def sky_frame(alpha: Array | float, delta: Array | float) -> Array:

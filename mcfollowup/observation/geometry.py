@@ -12,6 +12,7 @@ from mcfollowup.arrays import Array
 from mcfollowup.observation.detectors import DETECTORS
 
 EARTH_ROTATION = 7.292115e-5  # rad/s
+MAX_DOPPLER = 1.1e-4  # over v/c of any detector: 1.01e-4 at perihelion, and 1.6e-6 from the spin
 SHAPIRO = 9.850982e-6  # 2 G M_sun / c^3, s
 SOLAR_LIMB = 1.08e-5  # 1 - cos(the Sun's angular radius); the delay is held at this value inside
 TENSOR_ORDER = ((0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2))  # xx yy zz xy xz yz

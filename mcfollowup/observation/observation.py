@@ -94,6 +94,11 @@ class Observation:
         """The number of segments that hold data."""
         return len(self.edges) - 1
 
+    @property
+    def longest_segment(self) -> float:
+        """The longest coherence time, in seconds."""
+        return float(np.diff(self.segments).max())
+
     def segment_sums(self, values: Array) -> Array:
         """Sum (..., n) values over each segment that holds data."""
         return np.add.reduceat(values, self.edges[:-1], axis=-1)

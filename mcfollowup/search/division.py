@@ -12,6 +12,7 @@ from mcfollowup.errors import InputError
 from mcfollowup.fstat.cost import seconds, tiled_rows_cost, toplist_cost, wide_rows_cost
 from mcfollowup.fstat.reference import TERMS
 from mcfollowup.fstat.wide.layout import COARSE_SHARE, MAX_TRAVEL, choose_layout
+from mcfollowup.observation.geometry import MAX_DOPPLER
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals import orbit
 from mcfollowup.signals.track import Track
@@ -58,7 +59,8 @@ def box_band(observation: Observation, box: Box, mismatch: float) -> tuple[float
         frequency = Track(observation.geometry, middle).frequency
         jacobian = patch.flat.jacobian(np.array([middle.alpha]), np.array([middle.delta]))[0]
         reach = half @ np.abs(jacobian.T @ patch.flat.slopes[1])
-        reach += 1.1e-4 * (middle.frequency * np.sum(half[patch.flat.inner :]) ** 2 / 2 + half[0])
+        curvature = np.sum(half[patch.flat.inner :]) ** 2 / 2  # the sky's second order
+        reach += MAX_DOPPLER * (middle.frequency * curvature + half[0])
         low, high = min(low, (frequency - reach).min()), max(high, (frequency + reach).max())
     spare = (TERMS + 32) / observation.sft_duration  # an FFT's length is rounded up
     return float(low - spare), float(high + spare)
@@ -151,7 +153,7 @@ class _PatchDivider:
 
     def _exact_cost(self, shape: list[int]) -> float:
         observation, rows = self.observation, math.prod(shape[1:])
-        longest = float(np.diff(observation.segments).max())
+        longest = observation.longest_segment
         blocks = math.ceil(
             shape[0] * max(self.travel[0] / _TILE, self.patch.steps[0] * longest / 192, 1 / 4096)
         )

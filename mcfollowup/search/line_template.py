@@ -13,8 +13,8 @@ from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.track import track
 
-_DRAWN, _SEARCHED = 200, 10  # sky positions
-_MOST_OFFSETS = 64  # on each side
+_DRAWN, _SEARCHED = 200, 10  # sky positions drawn, and the steadiest of them that are searched
+_MOST_OFFSETS = 64  # frequencies on each side of the line, half a segment's resolution apart
 
 
 def loudest_on_line(
@@ -46,7 +46,7 @@ def loudest_on_line(
             )
             for x, y, z in _steadiest(observation, powers, rng)
         ]
-    longest = float(np.ptp(observation.segments, axis=1).max())
+    longest = observation.longest_segment
     count = min(math.ceil(longest / observation.sft_duration), _MOST_OFFSETS)
     offsets = np.arange(-count, count + 1) / (2 * longest)
     shifts = np.exp(-2j * np.pi * (offsets[:, None] * time % 1).astype(np.float32))

@@ -24,7 +24,7 @@ from mcfollowup.space.box import Box
 
 __all__ = ["Toplist", "box_band", "box_cost", "search_box"]
 
-_PART = 3e9  # nanoseconds
+_PART = 3e9  # nanoseconds of work that a worker takes at a time
 _MAX_PARTS = 4096
 
 

@@ -15,8 +15,8 @@ from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
 from mcfollowup.space.grid import Grid, Rows
 
-_LEAST = 16  # templates that get their exact value; these show how far the ranking errs
-_SIGMAS = 5.0
+_MIN_EXACT = 16  # templates that get their exact value; these show how far the ranking errs
+_SIGMAS = 5.0  # of that error; if it is Gaussian, a template left out wins with a chance of 3e-7
 _MAX_TEMPLATES = 1e6  # whose rough values are held at once
 
 
@@ -33,7 +33,7 @@ def loudest_template(
 
 def _screening_pays(observation: Observation, rows: Rows, mismatch: float) -> bool:
     """Whether it halves the time, as the number of exact values is only a guess."""
-    left = tiles_cost(observation, rows) / 2 - 2 * _LEAST * template_cost(observation)
+    left = tiles_cost(observation, rows) / 2 - 2 * _MIN_EXACT * template_cost(observation)
     return left > 0 and scan_cost(observation, rows, mismatch) < left
 
 
@@ -43,7 +43,7 @@ def _screen(data: SFTs, observation: Observation, rows: Rows, mismatch: float) -
     rough, row, column = (np.concatenate(part) for part in zip(*found, strict=True))
     order, exact = np.argsort(-rough, kind="stable"), list[float]()
     for k in order:
-        if len(exact) >= _LEAST:
+        if len(exact) >= _MIN_EXACT:
             errors = exact - rough[order[: len(exact)]]
             if rough[k] + errors.mean() + _SIGMAS * errors.std() < max(exact):
                 break

@@ -11,6 +11,8 @@ from mcfollowup.search.inside import coordinates
 from mcfollowup.space.box import Box
 from mcfollowup.space.flat import Flat
 
+# These are choices. Larger cells and peaks leave a list more room for weak signals beside a loud
+# one, and merge more signals that lie close together.
 _CELL = 0.7  # the side of the cells of which a pool keeps one template each, in sqrt(apart)
 _PEAK = 4.0  # a peak has nothing louder within this many times `apart`
 _SPARE = 24  # more templates than asked for get their exact 2F, which may change their order

@@ -10,8 +10,11 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 
-_SIGMAS = 5.0
-_TOO_HIGH, _HIGH, _LOW = 1.1, 1.03, 0.9  # the data's floor, over the given one
+_SIGMAS = 5.0  # of a check's own sampling error; a Gaussian exceeds that 3 times in 1e7
+# The data's floor over the given one. 2F goes as its square, so these refuse a 2F that is 21% too
+# high, and caution at 6% too high or 19% too low. They are choices of what bias to bear.
+_TOO_HIGH, _HIGH, _LOW = 1.1, 1.03, 0.9
+# Signs agree by (2 / pi) asin(rho), so this is a correlation of 0.16; a Hann window gives 0.46.
 _CORRELATED = 0.1
 
 

@@ -11,9 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.source import ORBIT, Doppler
-from mcfollowup.signals.track import Track, orbital_delays, track
+from mcfollowup.signals.track import Track, orbital_delays
 
 COORDINATES = ("asini", "period", "tasc", "kappa", "eta")
 MAX_ECC = 0.99
@@ -64,11 +63,6 @@ def shifted(doppler: Doppler, offsets: Mapping[str, Array | float]) -> Array:
     since = start["tasc"] - doppler.tp + offsets.get("tasc", 0.0) + period * argp / math.tau
     tp = doppler.tp + (since - period * np.rint(since / period))
     return np.array(np.broadcast_arrays(asini, period, tp, ecc, argp))
-
-
-def orbit_slopes(observation: Observation, doppler: Doppler, names: Sequence[str]) -> Array:
-    """(k, n) the phase's derivative by each named coordinate at each SFT, in cycles per unit."""
-    return phase_slopes(track(observation, doppler), names)[0]
 
 
 def phase_slopes(path: Track, names: Sequence[str]) -> Array:

@@ -16,6 +16,7 @@ from mcfollowup.signals.strays import Several
 from mcfollowup.signals.track import expected_mean_two_f
 
 ORIENTATION = ("cosi", "psi", "phi0")
+# Eight places on the ecliptic, where the Doppler shift is largest; 0.4335 is tan(obliquity).
 _ECLIPTIC = [(a, math.atan(0.4335 * math.sin(a))) for a in np.arange(8) * np.pi / 4]
 
 

@@ -62,7 +62,7 @@ class Glitch(Stray):
         return since * (self.frequency + since * (self.f1dot / 2))
 
     def sharp(self, time: Array, star_time: Array, duration: float) -> Array:
-        return np.abs(star_time - self.time) < 0.56 * duration
+        return np.abs(star_time - self.time) < 0.56 * duration  # half, stretched by any orbit
 
     def branches(self, epoch: float) -> list[tuple[float, float]]:
         return [(0.0, 0.0), (self.frequency + self.f1dot * (epoch - self.time), self.f1dot)]

@@ -20,10 +20,14 @@ from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.space.local import Coordinates, LocalPhase
 
-_BLOCK_LOSS = 0.02  # of the SNR^2, at the template that is furthest from the rest
+# The share of SNR^2 that blocks may cost the furthest template. One that is df from the centre
+# loses (2 pi df T)^2 / 12 in a block of length T, which sets T. Longer blocks are fewer and faster.
+_BLOCK_LOSS = 0.02
 _FEWEST_BLOCKS = 12  # in a segment, so that a peak keeps its shape however near the templates lie
 _ROUGHER = 2.5  # how much longer the blocks are that only pick out the louder templates
-_HIGHEST_LEVEL = 1.5  # more than this is a line or a signal, and no error in the floor
+# The cap on `level`; more is taken for a line or a signal, not an error in the floor. A choice: a
+# higher cap corrects worse floors, but lets what a signal leaves after its fit count against it.
+_HIGHEST_LEVEL = 1.5
 _KEPT_SFTS = 1_000_000  # over all the demodulations that are kept
 
 
@@ -80,6 +84,7 @@ class DemodulatedSFTs:
 
     @classmethod
     def along(cls, data: SFTs, phase: LocalPhase) -> "DemodulatedSFTs":
+        """Demodulate each SFT at the frequency that the wave of `phase` has in it."""
         observation, path = phase.observation, phase.path
         amplitude = demodulate(data, observation, path.frequency * observation.sft_duration)
         weights = observation.amplitude_weights(path.doppler.frequency)
@@ -174,6 +179,7 @@ class DemodulationCache:
     kept: list[DemodulatedSFTs] = field(default_factory=list)
 
     def exactly(self, point: Array) -> DemodulatedSFTs:
+        """A new demodulation along this very point's track, which is not kept."""
         return DemodulatedSFTs.along(
             self.data, LocalPhase.around(self.coordinates, self.observation, point)
         )

@@ -66,6 +66,7 @@ def _two_f(
     ready: Array,
     first: int,
 ) -> float:
+    """Demodulate `L` SFTs at a time, and add each segment's 2F as it ends."""
     times, work, lanes = np.empty(2 * L), np.zeros(_WORK, f32), np.zeros(7 * L)
     total = aa = bb = ab = ax = ay = bx = by = 0.0
     segment, waiting = 1, False

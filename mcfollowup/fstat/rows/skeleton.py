@@ -72,7 +72,7 @@ def find_skeleton(
 
     Each row has `width` columns about its frequency, all within `spread` bins of the `centre` row.
     """
-    longest = float(np.diff(observation.segments).max())
+    longest = observation.longest_segment
     swing = 2 * np.pi * spread / observation.sft_duration * longest
     order = 4 * math.ceil((swing + 3.8 * swing ** (1 / 3) + 2) / 4)
     room = skeleton_room(observation, len(rows), width, order)

@@ -45,7 +45,7 @@ def blocks(datasets: Sequence[SFTs], observation: Observation, rows: Rows) -> It
     """Evaluate every template in each data set, summed over segments, sharing the phase factors."""
     lowest = int(rows.first.min())
     length = int(rows.stop.max()) - lowest
-    longest, width = float(np.diff(observation.segments).max()), _width(observation, rows)
+    longest, width = observation.longest_segment, _width(observation, rows)
     transform = factorise(observation, rows.step, width, wander(rows, longest))
     width = transform.width
     half_band = rows.step * (width - 1) / 2 * observation.sft_duration
@@ -77,7 +77,7 @@ def tiles_cost(observation: Observation, rows: Rows) -> float:
 def _width(observation: Observation, rows: Rows) -> int:
     """The columns of a tile."""
     length = int(rows.stop.max()) - int(rows.first.min())
-    longest = float(np.diff(observation.segments).max())
+    longest = observation.longest_segment
     share = 0.8 if len(rows) >= _MANY_ROWS else 0.5  # of the offset, what a row's length may take
     band = min(2 * share * _MAX_OFFSET / observation.sft_duration, _MAX_RESOLVED / longest)
     widest = min(_MAX_COLUMNS, int(band / rows.step) + 1) if rows.step else 1
@@ -185,6 +185,7 @@ def _evaluate(
     path: Track,
     spread: float,
 ) -> Iterator[tuple[slice, Array]]:
+    """Demodulate along `path` once, and yield `LANES` rows at a time with their sums."""
     duration = observation.sft_duration
     centre = path.frequency * duration
     samples = np.stack([_samples(data, observation, centre, spread) for data in datasets], axis=1)

@@ -16,6 +16,7 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.kernels import kernel
+from mcfollowup.observation.geometry import MAX_DOPPLER
 from mcfollowup.observation.observation import Observation
 
 SAMPLE_OFFSET = 1 / math.sqrt(12)
@@ -23,7 +24,6 @@ SAMPLE_OFFSET = 1 / math.sqrt(12)
 
 _TOLERANCE = 2e-4  # the largest error of one interpolation, against a unit exponential
 _ORDERS = range(2, 17)
-_DOPPLER = 1.1e-4  # barycentric time runs at most this much faster or slower
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,7 +76,7 @@ def factorise(observation: Observation, step: float, width: int, wander: float =
     segment_first = np.repeat(edges[:-1], sizes)
     since = time - time[segment_first]
     span = float(since.max()) + 1
-    margin = SAMPLE_OFFSET * observation.sft_duration + _DOPPLER * span + wander
+    margin = SAMPLE_OFFSET * observation.sft_duration + MAX_DOPPLER * span + wander
 
     width, frequencies, refine = _columns(step, width, span / 2 + margin)
     rate = np.pi * step * (width - 1)  # radians a second at the outermost column

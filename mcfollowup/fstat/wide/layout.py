@@ -9,7 +9,10 @@ from mcfollowup.fstat.cost import sub_band_cost
 from mcfollowup.observation.observation import Observation
 
 COARSE_SHARE = 1 / 8
-"""Of a search's maximal mismatch, the mean that the segments' coarse grids may add."""
+"""Of a search's maximal mismatch, the mean that the segments' coarse grids may add.
+
+A choice: halving it halves that loss, for sqrt(2) more coarse templates in each dimension.
+"""
 
 MAX_TRAVEL = 192
 """SFT bins by which the rows that are searched together may differ in frequency."""
