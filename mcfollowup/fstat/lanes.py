@@ -55,7 +55,7 @@ def set_shapiro(pointing: Array, i: int, work: Array) -> None:
     """Keep each template's Shapiro delay in SFT i, for the phases that follow."""
     from_sun, distance = (pointing[i, 0], pointing[i, 1], pointing[i, 2]), pointing[i, 3]
     for k in range(L):
-        work[_SHAPIRO + k] = phase.shapiro_delay(distance, from_sun, vector_at(work, k, L))
+        work[_SHAPIRO + k] = phase.shapiro_delay(distance, from_sun, vector_at(work, k, L), f32)
 
 
 @inline

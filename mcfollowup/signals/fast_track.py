@@ -45,19 +45,24 @@ def _follow(
     spins: Array,
     ref_time: float,
 ) -> tuple[Array, Array, Array, Array, Array]:
-    n, towards = len(time), phase.vector_at(direction, 0, 1)
+    n, x, y, z = len(time), direction[0], direction[1], direction[2]
     tau, rate, cycles = np.empty(n), np.empty(n), np.empty(n)
     intrinsic, frequency = np.empty(n), np.empty(n)
     for i in range(n):
-        tau[i] = phase.shapiro_delay(sun[3, i], (sun[0, i], sun[1, i], sun[2, i]), towards)
+        from_sun = sun[0, i], sun[1, i], sun[2, i]
+        tau[i] = phase.shapiro_delay(sun[3, i], from_sun, (x, y, z), np.float64)
+    # These sums round otherwise than those of `phase`, and must, for stored rows to replay:
+    # the last digit of a frequency can move a refined candidate's phi0 by hundredths of a radian.
     for i in range(n):
-        place = position[0, i], position[1, i], position[2, i]
-        tau[i] = phase.barycentric_time(time[i] - ref_time, einstein[i] + tau[i], place, towards)
+        delay = x * position[0, i] + y * position[1, i] + z * position[2, i] + einstein[i]
+        tau[i] = (time[i] - ref_time) + (delay + tau[i])
     for i in range(n):
-        motion = velocity[0, i], velocity[1, i], velocity[2, i]
-        rate[i] = phase.doppler_factor(einstein_rate[i], motion, towards) + 1
-    coefficients = phase.taylor_coefficients(spins[0], spins[1], spins[2], spins[3])
+        speed = x * velocity[0, i] + y * velocity[1, i] + z * velocity[2, i]
+        rate[i] = speed + einstein_rate[i] + 1
+    f0, f1, f2, f3 = spins[0], spins[1], spins[2], spins[3]
     for i in range(n):
-        cycles[i], intrinsic[i] = phase.spin_phase(coefficients, tau[i])
+        t = tau[i]
+        cycles[i] = phase.spin_phase((f0, f1 / 2, f2 / 6, f3 / 24), t)[0]
+        intrinsic[i] = f0 + t * (f1 + t * (f2 / 2 + t * (f3 / 6)))
         frequency[i] = intrinsic[i] * rate[i]
     return tau, rate, cycles, intrinsic, frequency

@@ -14,9 +14,9 @@ Vector = tuple[Any, ...]
 
 
 @inline
-def shapiro_delay(distance: float, from_sun: Vector, direction: Vector) -> float:
-    """(2 G M / c^3) ln(r + r.n) in float32 seconds, where the Earth is at r from the Sun, in AU."""
-    return f32(SHAPIRO) * log(max(f32(_add_dot(distance, from_sun, direction)), f32(SOLAR_LIMB)))
+def shapiro_delay(distance: float, from_sun: Vector, direction: Vector, real: Any) -> float:
+    """(2 G M / c^3) ln(r + r.n) seconds, of type `real`. The Earth is at r from the Sun, in AU."""
+    return real(SHAPIRO) * log(max(f32(_add_dot(distance, from_sun, direction)), f32(SOLAR_LIMB)))
 
 
 @inline
@@ -32,14 +32,11 @@ def doppler_factor(clock_rate: float, velocity: Vector, direction: Vector) -> fl
 
 
 @inline
-def taylor_coefficients(f0: float, f1: float, f2: float, f3: float) -> Vector:
-    """The phase's coefficients of tau to tau^4, from the frequency and its derivatives."""
-    return f0, f1 * (1 / 2), f2 * (1 / 6), f3 * (1 / 24)
-
-
-@inline
 def spin_phase(coefficients: Vector, tau: float) -> tuple[float, float]:
-    """The phase in cycles and the frequency in Hz at the star's time `tau`, by Horner's rule."""
+    """The phase in cycles and the frequency in Hz at the star's time `tau`, by Horner's rule.
+
+    The `coefficients` of tau to tau^4 are the frequency and its derivatives over 1, 2, 6 and 24.
+    """
     c0, c1, c2, c3 = coefficients
     p2 = c2 + tau * c3
     p1 = c1 + tau * p2

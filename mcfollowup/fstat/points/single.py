@@ -133,7 +133,8 @@ def _times(exact: Array, rough: Array, wave: Array, times: Array) -> None:
     rounded = f32(direction[0]), f32(direction[1]), f32(direction[2])
     for k in range(L):
         shift = phase.doppler_factor(rough[3 * L + k], vector_at(rough, k, L), rounded)  # less 1
-        times[k] = phase.shapiro_delay(rough[7 * L + k], vector_at(rough, 4 * L + k, L), rounded)
+        from_sun = vector_at(rough, 4 * L + k, L)
+        times[k] = phase.shapiro_delay(rough[7 * L + k], from_sun, rounded, f32)
         times[L + k] = duration + duration * shift
     for k in range(L):
         position = vector_at(exact, L + k, L)

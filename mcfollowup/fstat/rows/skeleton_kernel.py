@@ -8,7 +8,7 @@ from mcfollowup.arrays import Array
 from mcfollowup.fstat.demodulation import whitened_two_f, whitening
 from mcfollowup.fstat.rows.kernel import LANES
 from mcfollowup.kernels import cos_sin, f32, index, inline, kernel
-from mcfollowup.signals.phase import antenna_pattern, heterodyne, vector_at
+from mcfollowup.signals.phase import heterodyne
 
 PLACES = (-math.sqrt(0.15), 0.0, math.sqrt(0.15))
 """An SFT stands as three samples, these shares of its length after its midpoint."""
@@ -120,12 +120,12 @@ def _filter(
     """Take one row's phase out of the samples, weight them by its a and b, and whiten those."""
     size, low = index(out.shape[1] // 3), index(low)
     for side in range(2):
-        pattern = work[side]
-        coefficients = vector_at(antenna, 6 * side, 1) + vector_at(antenna, 6 * side + 3, 1)
+        pattern, on = work[side], antenna[6 * side :]
+        c0, c1, c2, c3, c4, c5 = on[0], on[1], on[2], on[3], on[4], on[5]
         for i in range(size):
-            diagonal = tensor[0, low + i], tensor[1, low + i], tensor[2, low + i]
-            mixed = tensor[3, low + i], tensor[4, low + i], tensor[5, low + i]
-            pattern[i] = antenna_pattern(diagonal + mixed, coefficients)
+            value = c0 * tensor[0, low + i] + c1 * tensor[1, low + i] + c2 * tensor[2, low + i]
+            value += c3 * tensor[3, low + i] + c4 * tensor[4, low + i] + c5 * tensor[5, low + i]
+            pattern[i] = value
     aa = bb = ab = 0.0
     for i in range(size):
         a, b = work[0, i], work[1, i]

@@ -16,7 +16,7 @@ from mcfollowup.fstat.wide.layout import Layout
 from mcfollowup.kernels import cos_sin, f32, index, inline, kernel
 from mcfollowup.observation.antenna import polarisations, sky_frame
 from mcfollowup.sfts.protocol import SFTs, read_planes
-from mcfollowup.signals.phase import spin_phase, taylor_coefficients
+from mcfollowup.signals.phase import spin_phase
 
 _BATCH = 1 << 15  # points of the long FFTs that are made at a time, so that they stay in the cache
 
@@ -84,7 +84,7 @@ def _wave(timing: Array, i: int, spins: Array, turn: Array, c: int) -> tuple[flo
     tau = timing[i, 0] + later * (timing[i, 2] - later * timing[i, 3] / 2)
     rate = timing[i, 1] - later * timing[i, 3]
     rate += x * timing[i, 7] + y * timing[i, 8] + z * timing[i, 9]
-    coefficients = taylor_coefficients(spins[c, 0], spins[c, 1], spins[c, 2], spins[c, 3])
+    coefficients = spins[c, 0], spins[c, 1] * 0.5, spins[c, 2] * (1 / 6), spins[c, 3] * (1 / 24)
     cycles, frequency = spin_phase(coefficients, tau)
     return tau, cycles, rate * frequency
 
