@@ -26,7 +26,7 @@ def trial(index):
     bank = [replace(candidate(SETUP), frequency=185 + k * 1e-4) for k in range(TEMPLATES)]
     found = max(bank, key=lambda template: targeted(noise, observation, template).total)
     refined, measured = refine(noise, observation, found, 0.5)
-    plan = SETUP.planner(refined, measured.mean_two_f).plan()
+    plan = SETUP.method.planner(SETUP.observations, refined, measured.mean_two_f)[0].plan()
     if plan.limit:
         return measured.mean_two_f, False, False, False
     loudest = search_grid([noise, GaussianNoise(2 * index + 1)], plan.window, plan.grid)

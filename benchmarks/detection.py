@@ -21,7 +21,7 @@ paper = cache(measure.paper)
 def detections(number):
     trial = run_trial(paper(), 0, number)
     prepare, rows = window_inputs(trial, "demodulation")
-    theirs = peer_rows([prepare(source=trial.source, seed=2 * number + 1)], rows)
+    theirs = peer_rows([prepare(source=trial.scene.source, seed=2 * number + 1)], rows)
     return np.array([trial.row["loudest_signal"], theirs]) > trial.row["two_f_threshold"]
 
 

@@ -10,21 +10,20 @@ import sys
 import time
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from benchmarks.verdicts import check, setup_of
-from mcfollowup.campaign.scene import draw_scene, find_candidate
-from mcfollowup.followup.ladder.method import climb_past_lines, columns
-from mcfollowup.space.metric import phase_mismatch
+from mcfollowup.campaign.columns import trial_fields
+from mcfollowup.campaign.record import Record
+from mcfollowup.campaign.rows import fill
+from mcfollowup.campaign.trial import set_trial
 
 OWN_PEAK = 0.5  # the largest fully coherent mismatch from the injection
 ALPHA = 1e-3  # the chance that correct errors fail the P-P test
 DOPPLER = ("frequency", "f1dot", "alpha", "delta")
 AMPLITUDE = ("h0", "cosi", "psi")
-_KEPT = ("verdict", "message", "mean_two_f", "templates", "stages")
 
 FORTY = {"observation.duty_cycle": 1}
 PAPERS = FORTY | {
@@ -54,23 +53,16 @@ def cases(folder):
 
 def signal(setup, trial):
     """A trial without its noise twin. `miss_*` are in units of the stated errors."""
-    rng = np.random.default_rng(np.random.SeedSequence(setup.job.seed, spawn_key=(0, trial)))
-    scene = draw_scene(setup, trial, rng)
-    candidate, begin = find_candidate(setup, scene, rng)[0], time.process_time()
-    result, data, _ = climb_past_lines(
-        setup.procedure, scene.data, scene.observations, candidate, map
-    )
-    found = columns(result, data, setup.strategy.c0, setup.ref_time)
-    seconds, truth, last = time.process_time() - begin, scene.columns(), result.stages[-1]
-    best = last.template.at(setup.ref_time)
-    row = truth | {name: found[name] for name in _KEPT}
-    row["best_mismatch"] = phase_mismatch(last.observation, scene.source.doppler, best)
-    for name, value in (best.columns() | found).items():
-        if name in DOPPLER + AMPLITUDE and f"sigma_{name}" in found:
-            turn = {"alpha": math.tau, "psi": math.pi / 2}.get(name)
-            miss = math.remainder(value - truth[name], turn) if turn else value - truth[name]
-            row[f"miss_{name}"] = miss / found[f"sigma_{name}"]
-    return row | {"seconds": seconds}
+    (scene, inquiry), begin = set_trial(setup, 0, trial), time.process_time()
+    record = Record(ref_time=setup.ref_time, scene=scene, outcome=setup.method.run(inquiry))
+    row = {"seconds": time.process_time() - begin} | fill(trial_fields(setup), record)
+    for name in (name for name in DOPPLER + AMPLITUDE if f"sigma_{name}" in row):
+        turn, miss = (
+            {"alpha": math.tau, "psi": math.pi / 2}.get(name),
+            row[f"best_{name}"] - row[name],
+        )
+        row[f"miss_{name}"] = (math.remainder(miss, turn) if turn else miss) / row[f"sigma_{name}"]
+    return row
 
 
 def signals(data, strengths, count, seed=1):

@@ -5,17 +5,16 @@ The parts are disturbances, weave, signals, crossing and off-source; by default 
 
 import argparse
 import time
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from benchmarks.verdicts import check, setup_of, tally, trials, verdicts
+from mcfollowup.campaign.messages import off_source_sentence
 from mcfollowup.campaign.scene import draw_scene, find_candidate
-from mcfollowup.followup.diagnostics.evidence import compare_off_source
-from mcfollowup.followup.ladder.climb import climb
-from mcfollowup.followup.method import Candidate
+from mcfollowup.followup.ladder.diagnosis import compare_off_source
+from mcfollowup.followup.method import Candidate, Inquiry
 from mcfollowup.search.region import search_box
 from mcfollowup.space.box import Box
 
@@ -136,7 +135,7 @@ def crossing(scale, seed):
 def off_source_in_noise(count, searches, seed, *, selected, settings=None):
     """P-values in Gaussian noise, at random places or at the loudest template of a search."""
     setup = setup_of({"population.mean_two_f": 4} | (settings or {}), seed)
-    procedure, values = replace(setup.procedure, off_source=searches), []
+    values = []
     for k in range(count):
         rng = np.random.default_rng([setup.job.seed, selected, k])
         scene = draw_scene(setup, k, rng)
@@ -145,8 +144,8 @@ def off_source_in_noise(count, searches, seed, *, selected, settings=None):
             box = Box(wave, {"frequency": 0.02, "f1dot": 2e-10})
             top = search_box(scene.data, scene.observations.search, box, mismatch=0.5, top=1)
             wave = top.templates[0]
-        result = climb(procedure, scene.data, scene.observations, Candidate(wave))
-        values.append(compare_off_source(procedure, scene.data, Candidate(wave), result))
+        climber = setup.method.climber(Inquiry(scene.data, scene.observations, Candidate(wave)))
+        values.append(compare_off_source(climber, climber.climb(climber.start()), searches))
     return values
 
 
@@ -170,12 +169,15 @@ def off_source(scale, seed):
     setup = setup_of({"followup.off_source": max(round(300 * scale), 2)}, seed)
     rng = np.random.default_rng(seed)
     scene = draw_scene(setup, 0, rng)
-    candidate = find_candidate(setup, scene, rng)[0]
-    result = climb(setup.procedure, scene.data, scene.observations, candidate)
+    candidate = find_candidate(setup, scene, rng)[1]
+    climber = setup.method.climber(Inquiry(scene.data, scene.observations, candidate))
+    result = climber.climb(climber.start())
     began = time.process_time()
-    found = compare_off_source(setup.procedure, scene.data, candidate, result)
+    found = compare_off_source(climber, result, setup.method.off_source)
     seconds = time.process_time() - began
-    return good & check(seconds < 1200, f"a signal: {found.sentence}, in {seconds:.0f} CPU-seconds")
+    return good & check(
+        seconds < 1200, f"a signal: {off_source_sentence(found)}, in {seconds:.0f} CPU-seconds"
+    )
 
 
 PARTS = {

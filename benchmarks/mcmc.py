@@ -82,8 +82,8 @@ def make_signal(job, seed, folder):
     data, setup = mcfollowup.simulate(job, sources=1, seed=seed), Setup.of(job)
     data.write_sfts(folder)
     source, search = Doppler.from_record(dict(data.sources.iloc[0])), setup.observations.search
-    candidate = setup.procedure.start(search, source, {}).draw(np.random.default_rng(seed))
-    start = setup.procedure.start(search, candidate, {})
+    candidate = setup.method.region(search, source).draw(np.random.default_rng(seed))
+    start = setup.method.region(search, candidate)
     return Signal(f"{folder}/*.sft", source, candidate, start)
 
 

@@ -36,7 +36,7 @@ def candidate(setup):
 def coherent_grid(mean_two_f, mismatch):
     """The window and the grid that Method 1 plans for the paper's candidate."""
     setup = paper(**{"followup.metric": "numerical", "followup.mismatch": mismatch})
-    plan = setup.planner(candidate(setup), mean_two_f).plan()
+    plan = setup.method.planner(setup.observations, candidate(setup), mean_two_f)[0].plan()
     return plan.window, plan.grid
 
 

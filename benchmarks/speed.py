@@ -30,10 +30,10 @@ def templates_of(rows):
 
 def window_inputs(trial, method):
     """A function of `source` and `seed` that prepares a trial's coherent search, and its rows."""
-    window, grid = trial.plan.window, trial.plan.grid
+    window, grid = trial.outcome.plan.window, trial.outcome.plan.grid
     rows = [row for chunk in grid.rows() for row in templates_of(chunk)]
     ends = peer.band_of(window, rows, grid.step, method)
-    ends += tuple(peer.covering_band(window, trial.source.doppler))
+    ends += tuple(peer.covering_band(window, trial.scene.source.doppler))
     arguments = peer.catalogue(window), (min(ends), max(ends)), grid.step, peer.FLOORS
     return partial(peer.fstat_input, *arguments, method=method), rows
 
@@ -43,7 +43,7 @@ def peer_trial(segments, catalogues, trial, method):
 
     Each segment is made in its own narrow band, which is faster than one band for the whole run.
     """
-    source, (prepare, rows) = trial.source, window_inputs(trial, method)
+    source, (prepare, rows) = trial.scene.source, window_inputs(trial, method)
 
     def run():
         for k, (segment, sfts) in enumerate(zip(segments, catalogues, strict=True)):

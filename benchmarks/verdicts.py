@@ -2,14 +2,14 @@
 
 import zlib
 
-import numpy as np
 import pandas as pd
 import scipy.linalg  # noqa: F401  (loads the BLAS that the kernels call, so that it can be limited)
 from threadpoolctl import threadpool_limits
 
-from mcfollowup.campaign.scene import draw_scene, find_candidate
-from mcfollowup.campaign.trial import run_trial
-from mcfollowup.followup.ladder.method import climb_past_lines
+from mcfollowup.campaign.columns import trial_fields
+from mcfollowup.campaign.record import Record
+from mcfollowup.campaign.rows import fill
+from mcfollowup.campaign.trial import run_trial, set_trial
 from mcfollowup.job.file import as_job
 from mcfollowup.job.setup import Setup
 
@@ -45,17 +45,9 @@ def trials(settings, count, seed=1):
 
 def verdict(setup, trial):
     """A trial's verdict, without its noise twin and its measurement, which do not bear on it."""
-    rng = np.random.default_rng(np.random.SeedSequence(setup.job.seed, spawn_key=(0, trial)))
-    scene = draw_scene(setup, trial, rng)
-    candidate = find_candidate(setup, scene, rng)[0]
-    result, _, row = climb_past_lines(
-        setup.procedure, scene.data, scene.observations, candidate, map
-    )
-    row |= {"verdict": result.verdict, "veto": result.veto.name if result.veto else ""}
-    if result.stages:
-        first = result.stages[0]
-        row["mean_two_f"] = 4 + (first.two_f - first.freedom) / first.observation.segment_count
-    return scene.columns() | row | {"stages": len(result.stages), "message": result.reason}
+    scene, inquiry = set_trial(setup, 0, trial)
+    record = Record(ref_time=setup.ref_time, scene=scene, outcome=setup.method.decide(inquiry))
+    return {"veto": ""} | fill(trial_fields(setup), record) | {"stages": len(record.outcome.rungs)}
 
 
 def verdicts(settings, count, seed=1):

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mcfollowup.job.job import Job
     from mcfollowup.report.results import Results, load
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Data",
     "InputError",

@@ -16,12 +16,12 @@ from pydantic.fields import FieldInfo
 
 import mcfollowup
 from docs.tools import terms
+from mcfollowup.campaign import columns
 from mcfollowup.cli.main import app
 from mcfollowup.job.population_keys import Position
 from mcfollowup.report import plots
 from mcfollowup.report.plans import Plans
 from mcfollowup.signals import laws
-from mcfollowup.store import columns, line_columns
 from mcfollowup.store.columns import Column
 
 FOLDER = terms.DOCS / "reference"
@@ -118,28 +118,24 @@ def _key(path: str, name: str, field: FieldInfo) -> list[str]:
 
 def column_groups() -> dict[str, dict[str, Iterable[Column]]]:
     """The columns of each kind of file, by what makes a file have them."""
-    strays = [
-        Column(*column) for law in vars(laws).values() for column in getattr(law, "COLUMNS", ())
-    ]
-    return {
+    strays = [column for law in vars(laws).values() for column in getattr(law, "COLUMNS", ())]
+    kinds = {
         "A campaign": {
-            "Every trial": columns.TRIAL_COLUMNS,
-            "Trials of the ladder": columns.LADDER_TRIAL + line_columns.STRAYING,
+            "Every trial": columns.TRIAL,
+            "Trials of the ladder": columns.LADDER_TRIAL,
             "Trials of binaries": columns.TRIAL_ORBITS + columns.ORBIT_ERRORS,
-            "Trials of signals that stray": strays,
-            "Trials with disturbances": line_columns.DISTURBED,
+            "Trials of signals that stray": columns.stray_fields(strays),
+            "Trials with disturbances": columns.DISTURBED,
         },
         "A follow-up": {
-            "Every candidate": columns.follow_up_columns(("H1",)) + line_columns.LINES,
-            "Candidates on the ladder": columns.ladder_columns(("H1",))
-            + line_columns.STRAYING
-            + line_columns.SURVIVOR,
-            "Candidates in binaries": (
-                *columns.CANDIDATE_ORBITS,
-                columns.TASC,
-                *columns.ORBIT_ERRORS,
-            ),
+            "Every candidate": columns.candidate_fields(("H1",)),
+            "Candidates on the ladder": columns.ladder_fields(("H1",)),
+            "Candidates in binaries": columns.CANDIDATE_ORBITS + columns.LADDER_ORBITS,
         },
+    }
+    return {
+        kind: {title: columns.columns_of(group) for title, group in groups.items()}
+        for kind, groups in kinds.items()
     }
 
 

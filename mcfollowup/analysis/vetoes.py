@@ -56,14 +56,10 @@ def _share(stopped: pd.Series, verdicts: pd.Series) -> tuple[Any, ...]:
 
 def _asked_for(header: Header) -> list[tuple[str, ...]]:
     """The vetoes that are on at each point, so that one that never fired is shown too."""
-    from mcfollowup.job.followup_keys import VETOES  # The job's schema is slow to import.
+    from mcfollowup.job.followup_keys import vetoes_of  # The job's schema is slow to import.
 
     keys = followup_keys(header)
-    found = []
-    for point in header.points:
-        method, names = (
-            point.parameters.get(f"followup.{key}", keys.get(key)) for key in ("method", "vetoes")
-        )
-        default = VETOES if method == "ladder" else VETOES[:1]
-        found.append(default if names is None else tuple(v for v in VETOES if v in str(names)))
-    return found
+    return [
+        vetoes_of(*(p.parameters.get(f"followup.{k}", keys.get(k)) for k in ("method", "vetoes")))
+        for p in header.points
+    ]

@@ -1,8 +1,7 @@
 """The follow-up of a list of real candidates in SFT files."""
 
-import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,19 +9,14 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.campaign.agreement import check_loudest, shortfall
-from mcfollowup.campaign.columns import follow_up_columns
+from mcfollowup.campaign.candidate import as_candidate, follow
+from mcfollowup.campaign.columns import columns_of, follow_up_fields
 from mcfollowup.campaign.estimates import candidate_seconds
 from mcfollowup.campaign.headers import Draft
-from mcfollowup.campaign.toplist import (
-    as_listed,
-    cluster,
-    cluster_members,
-    half_width_columns,
-    shared,
-)
-from mcfollowup.campaign.work import with_remarks
+from mcfollowup.campaign.record import Listing, Record
+from mcfollowup.campaign.rows import Field, Row, fill, with_remarks
+from mcfollowup.campaign.toplist import cluster, half_width_columns, members_of, shared
 from mcfollowup.data.attach import attach_sfts
-from mcfollowup.followup.outcome import Row
 from mcfollowup.formats.candidates import read_candidates, without_names
 from mcfollowup.fstat.cost import worker_bytes
 from mcfollowup.job.file import with_settings
@@ -98,33 +92,41 @@ class FollowUp:
         kept = ("job", "inputs", "candidates", "leaders", "warnings")
         return {name: getattr(self, name) for name in kept}
 
-    def run(self, point: int, trial: int, spread: Spread = map) -> Row:
-        from mcfollowup.campaign.candidate import follow  # Numba, which the driver can do without
+    @cached_property
+    def _fields(self) -> tuple[Field, ...]:
+        return follow_up_fields(self.setup, self.candidates)
 
+    def run(self, point: int, trial: int, spread: Spread = map) -> Row:
         leader = trial if self.leaders is None else int(self.leaders[trial])
-        record = self.candidates[leader]
+        record, others = self.candidates[leader], members_of(self.candidates, self.leaders, leader)
         with collecting() as found:
-            row = follow(
-                self.setup, record, spread, cluster_members(self.candidates, self.leaders, leader)
-            )
-        measured = row.get("mean_two_f", math.nan), row.get("segments", 1)
-        found.append(shortfall(float(record["mean_two_f"]), *measured))
-        row = with_remarks(row, [s for s in found if s not in self.warnings])
-        if leader != trial:
-            row = shared(row, leader, follow_up_columns(self.setup, self.candidates))
-        return row | as_listed(self.candidates, trial, leader)
+            outcome, diagnostics = follow(self.setup, as_candidate(record, others), spread)
+        if measured := outcome.strength:
+            found += [shortfall(record["mean_two_f"], measured.mean_two_f, measured.segments)]
+        known = replace(self._listed(leader, leader), outcome=outcome, diagnostics=diagnostics)
+        row = with_remarks(fill(self._fields, known), [s for s in found if s not in self.warnings])
+        return row if leader == trial else self._member(row, trial, leader)
 
     def members(self, rows: Table) -> list[Row]:
         """The rows of the candidates that these finished ones stand for. They cost nothing."""
         found: list[Row] = []
         for i, leader in enumerate(rows["trial"].tolist() if self.leaders is not None else ()):
-            row = shared({name: rows[name][i] for name in rows}, leader, self.header().columns)
+            row = {name: rows[name][i] for name in rows}
             found += [
-                row | as_listed(self.candidates, k, leader) | {"trial": k, "cpu_seconds": 0.0}
+                self._member(row, k, leader) | {"trial": k, "cpu_seconds": 0.0}
                 for k in np.flatnonzero(self.leaders == leader).tolist()
                 if k != leader
             ]
         return found
+
+    def _listed(self, index: int, leader: int) -> Record:
+        """What is a candidate's own, at the reference time of its leader's results."""
+        ref_time = float(self.candidates["ref_time"][leader])
+        return Record(ref_time=ref_time, listing=Listing(self.candidates[index], leader))
+
+    def _member(self, row: Row, index: int, leader: int) -> Row:
+        own = fill(self._fields, self._listed(index, leader))
+        return shared(row, leader, columns_of(self._fields)) | own
 
     def estimate(self, point: int) -> tuple[float, int]:
         """The mean is over all the input rows: members are free, and the preparation counts."""
@@ -156,7 +158,7 @@ class FollowUp:
     def _describe(self, warnings: list[str]) -> Header:
         draft, observations = Draft(self.job, self.inputs), self.setup.observations
         draft.add(self.setup, {})
-        if not self.setup.procedure.ladder:
+        if self.job.followup.method != "ladder":
             for sentence in filter(None, [_REUSE * observations.overlap, self.setup.metric_aside]):
                 notice(sentence)
         files = self.inputs.sfts(self.job)
@@ -167,7 +169,7 @@ class FollowUp:
         return draft.finish(
             "follow-up",
             rows=len(self.candidates),
-            columns=follow_up_columns(self.setup, self.candidates),
+            columns=columns_of(self._fields),
             warnings=warnings,
             arrays={} if self.leaders is None else {"clusters": self.leaders},
             identity={"candidates": f"contents {digest(without_names(self.candidates))}"},
@@ -185,7 +187,7 @@ def _name_unused(job: Job, setup: Setup, candidates: Array, sfts: Any) -> None:
         ]
         idle = {k: why for k, why in idle.items() if k not in made or ours[k] != theirs.get(k)}
     name_unused(idle)
-    if (widths := half_width_columns(candidates)) and not setup.procedure.ladder:
+    if (widths := half_width_columns(candidates)) and job.followup.method != "ladder":
         notice(
             f"the candidates' half-widths ({', '.join(widths)}) are unused: only the ladder starts "
             "from them; set followup.method: ladder"

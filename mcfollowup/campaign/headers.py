@@ -28,10 +28,8 @@ class Draft:
 
     def add(self, setup: Setup, parameters: Mapping[str, Any]) -> None:
         """Describe the next point, and give notice of what is odd in its data."""
-        strategy = setup.strategy
-        self._points.append(
-            Point(parameters=parameters, p_det=strategy.p_det, p_fa=strategy.planned_p_fa)
-        )
+        method = setup.method
+        self._points.append(Point(parameters=parameters, p_det=method.p_det, p_fa=method.p_fa))
         if (key := data_keys(setup.job)) not in self._stored:
             self._stored[key] = len(self._stored)
             self._arrays |= observation_arrays(setup.job, setup.observations, self._stored[key])

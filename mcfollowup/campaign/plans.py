@@ -2,34 +2,32 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from mcfollowup.campaign.estimates import ladder_obstacle, stage_costs
 from mcfollowup.campaign.example import PAPER, example_candidate
 from mcfollowup.data.attach import attach_sfts
+from mcfollowup.followup.cautions import orbit_cautions, sft_length_problem
+from mcfollowup.followup.ladder.method import Ladder
+from mcfollowup.followup.method import Candidate
 from mcfollowup.followup.zoom import thresholds
+from mcfollowup.followup.zoom.method import Zoom
 from mcfollowup.followup.zoom.planner import Plan, Planner
-from mcfollowup.followup.zoom.validity import (
-    cautions,
-    orbit_cautions,
-    sft_length_problem,
-    sky_resolution_problem,
-)
+from mcfollowup.followup.zoom.validity import cautions, sky_resolution_problem
 from mcfollowup.fstat import cost
 from mcfollowup.job.job import Job
 from mcfollowup.job.schema import Number, Section, validate
 from mcfollowup.job.setup import Setup
 from mcfollowup.job.unused import name_unused, unused_keys
 from mcfollowup.notices import collecting, notice
-from mcfollowup.signals.source import SPINS, Doppler, Source
+from mcfollowup.signals.source import Doppler, Source
 from mcfollowup.signals.track import expected_mean_two_f
 from mcfollowup.space.metric import refinement_factors, sky_templates
-from mcfollowup.space.start import Start
+from mcfollowup.space.start import StartRegion
 
 _AVERAGE_COSI = math.sqrt(math.sqrt(11.2) - 3)  # (1 + c^2)^2 / 4 + c^2 has its mean, 4/5, here
 
@@ -49,56 +47,56 @@ class Question:
 
     def planner(self, two_f: float, method: int) -> tuple[Planner, str]:
         """The planner, and a sentence if a calibration had to be set aside."""
-        strategy, aside = self.setup.strategy_for(self.candidate.frequency, two_f)
+        zoom = self.setup.method
+        assert isinstance(zoom, Zoom)
+        planner, aside = zoom.planner(self.setup.observations, self.candidate, two_f)
+        strategy = replace(planner.strategy, method=1)
         if method == 2:
             strategy = replace(strategy, method=2, two_f_threshold=None, snr2_required=None)
-        else:
-            strategy = replace(strategy, method=1)
-        return self.setup.planner(self.candidate, two_f, strategy=strategy), aside * (method == 1)
+        return replace(planner, strategy=strategy), aside * (method == 1)
 
     def answers(self) -> list[dict[str, Any]]:
         """At each strength the ladder's plan, or those of both methods, as plain values."""
-        if self.setup.procedure.ladder:
+        if isinstance(self.setup.method, Ladder):
             return [self.ladder_answer(two_f) for two_f in self.strengths]
         return [self._answer(two_f, method) for two_f in self.strengths for method in (1, 2)]
 
     def ladder_answer(self, two_f: float) -> dict[str, Any]:
         """The stages that a signal of this strength would climb, and their cost."""
-        setup, zoom = self.setup, self.setup.observations.follow_up
+        ladder, data = self.setup.method, self.setup.observations
+        assert isinstance(ladder, Ladder)
         with collecting() as found:
-            plan = setup.ladder_plan(self.candidate, two_f)
-            start = setup.procedure.start(setup.observations.search, self.candidate, {})
-        found += orbit_cautions(setup.observations.search, self.candidate, start.coordinates.orbit)
-        costs, last = stage_costs(setup, plan), plan.stages[-1]
-        allowed, obstacle = ladder_obstacle(setup, plan)
-        limit = "cost" if obstacle else None if plan.confirmable else "data"
-        if limit == "cost":
-            obstacle = f"stops before stage {allowed + 1}: {obstacle}"
-        elif limit == "data":
-            obstacle = (
-                f"would reach a 2F of {last['two_f_expected']:.0f} in all the data, and needs "
-                f"{last['two_f_threshold']:.0f}; it takes more data, or a smaller starting region"
-            )
+            plan = ladder.plan(data, Candidate(self.candidate), two_f)
+        coordinates, last = plan.start.coordinates, plan.stages[-1]
+        found += orbit_cautions(data.search, self.candidate, coordinates.orbit)
+        limit, obstacle = None, ""
+        if plan.obstacle:
+            limit, obstacle = "cost", f"stops before stage {plan.allowed + 1}: {plan.obstacle}"
+        elif not plan.confirmable:
+            limit, obstacle = "data", (
+                f"would reach a 2F of {last.two_f_expected:.0f} in all the data, and needs "
+                f"{last.two_f_threshold:.0f}; it takes more data, or a smaller starting region"
+            )  # fmt: skip
         return {
             "two_f": two_f,
             "method": "ladder",
             "feasible": limit is None,
             "h0": self._amplitude(two_f),
-            "stages": [s | {"cost": cost} for s, cost in zip(plan.stages, costs, strict=True)],
-            "start": zoom.start,
-            "duration": last["segment_duration"],
-            "sfts": len(zoom),
-            "templates": plan.templates,
-            "cost": sum(costs),
-            "two_f_threshold": last["two_f_threshold"],
-            "two_f_expected": last["two_f_expected"],
-            "search_seconds": plan.seconds,
+            "stages": [asdict(stage) for stage in plan.stages],
+            "start": data.follow_up.start,
+            "duration": last.segment_duration,
+            "sfts": len(data.follow_up),
+            "templates": sum(stage.templates for stage in plan.stages),
+            "cost": sum(stage.cost for stage in plan.stages),
+            "two_f_threshold": last.two_f_threshold,
+            "two_f_expected": last.two_f_expected,
+            "search_seconds": sum(stage.seconds for stage in plan.stages),
             "limit": limit,
             "obstacle": obstacle,
             "warnings": found,
-            "ref_time": start.coordinates.base.ref_time,
-            "bands": _reach(start),
-            "dimensions": start.coordinates.dimensions,
+            "ref_time": coordinates.base.ref_time,
+            "bands": _reach(plan.start),
+            "dimensions": coordinates.dimensions,
         }
 
     def _answer(self, two_f: float, method: int) -> dict[str, Any]:
@@ -106,7 +104,7 @@ class Question:
             planner, aside = self.planner(two_f, method)
             plan, setup = planner.plan(), self.setup
             age = setup.job.population.min_spindown_age
-            found += [setup.metric_aside, aside, setup.too_many_templates(plan)]
+            found += [setup.metric_aside, aside, setup.method.budget.obstacle(plan.grid.count)]
             found += cautions(planner, plan, spindown_age=age)
         factors = refinement_factors(setup.observations.search.segment_count)
         return {
@@ -115,8 +113,13 @@ class Question:
             "feasible": plan.limit is None,
             "grid_holds": not sky_resolution_problem(plan),
             "h0": self._amplitude(two_f),
-            **plan.columns(),
+            "start": plan.window.start,
+            "duration": plan.window.span,
+            "sfts": len(plan.window),
             "templates": plan.grid.count,
+            "cost": plan.cost,
+            "two_f_threshold": plan.two_f_threshold,
+            "two_f_expected": 4 + plan.snr2,
             "snr2_required": plan.snr2_required,
             "probability": plan.probability,
             "search_seconds": cost.seconds(cost.grid_cost(plan.window, plan.grid)),
@@ -126,7 +129,7 @@ class Question:
             "ref_time": planner.region.chart.origin.ref_time,
             "bands": planner.region.bands,
             "dimensions": len(plan.grid.searched),
-            "refinement": dict(zip(SPINS[: plan.strategy.spindowns + 1], factors, strict=False)),
+            "refinement": dict(zip(plan.strategy.space.spins, factors, strict=False)),
             "sky_templates": sky_templates(self.candidate.frequency, plan.strategy.mismatch),
             **_method2_terms(plan),
         }
@@ -143,13 +146,13 @@ class Question:
         return floor * math.sqrt((two_f - 4) / snr2)
 
 
-def _reach(start: Start) -> dict[str, float]:
+def _reach(start: StartRegion) -> dict[str, float]:
     """The half-widths of a ladder's starting region."""
     coordinates, reach = start.coordinates, start.limits
     bands = dict(zip(coordinates.linear, reach.tolist(), strict=False))
     sky = float(reach[-1]) if coordinates.sky else None
     if start.mismatch is not None and coordinates.dimensions:
-        factor = start.balls(start.metric, start.mismatch, start.phase.origin[None]).factors[0]
+        factor = start.axes
         bands = dict(zip(bands, np.linalg.norm(factor, axis=1).tolist(), strict=False))
         sky = sky and float(np.linalg.norm(factor[len(bands) :], 2))
     return bands | ({"sky": sky} if sky else {})

@@ -15,10 +15,10 @@ import scipy.linalg  # noqa: F401  (loads the BLAS that the kernels call, so tha
 from threadpoolctl import threadpool_limits
 
 from mcfollowup import store
+from mcfollowup.campaign.rows import Row
 from mcfollowup.campaign.simulation import Campaign
 from mcfollowup.campaign.trial import Trial, run_trial
 from mcfollowup.errors import InputError
-from mcfollowup.followup.outcome import Row
 from mcfollowup.formats.sfts import write_sfts
 from mcfollowup.job.setup import Setup
 from mcfollowup.notices import collecting
@@ -27,6 +27,7 @@ from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import read_bins
 from mcfollowup.signals.orbit import peak_speed
 from mcfollowup.signals.source import SPINS, Doppler, frequency_after
+from mcfollowup.store.hdf5 import opened
 
 _TOLERANCE = 1e-3  # another processor or release may round and interpolate differently
 _EXACT = ("frequency", "start", "time", "tp", "tasc")  # in which a share of 1e-3 is a great deal
@@ -54,13 +55,34 @@ def rerun(path: Path, trial: int, point: int) -> tuple[Setup, Trial, Row]:
     return setup, again, {name: values[found[0]] for name, values in table.items()}
 
 
+def release_of(path: Path) -> str:
+    """The version of this package that wrote a results file."""
+    with opened(path) as (_, _, provenance):
+        return provenance["versions"]["mcfollowup"]
+
+
 def differences(again: Row, stored: Row) -> list[str]:
     """The columns in which a rerun differs from the stored row by more than rounding."""
     return [
         f"{name}: stored {stored[name]}, replayed {value}"
         for name, value in again.items()
         if name in stored and name != "message" and not _agree(name, value, stored[name])
+        if not _within_errors(name, value, stored)
     ]
+
+
+def _within_errors(name: str, value: Any, stored: Row) -> bool:
+    """Rounding moves a ladder's random templates, and with them its fit, by far less than an error.
+
+    A phase that the data leave open (1.81 rad) comes out anywhere.
+    """
+    measured = name.removeprefix("best_") if "loudest_signal" in stored else name
+    if "loudest_signal" in stored and measured == name:  # a trial's truth
+        return False
+    sigma = stored.get(f"sigma_{measured}", math.nan)
+    return sigma > 0 and (
+        abs(value - stored[name]) < sigma / 10 or (measured == "phi0" and sigma > 1.8)
+    )
 
 
 def _agree(name: str, one: Any, other: Any) -> bool:
@@ -86,13 +108,17 @@ def _agree(name: str, one: Any, other: Any) -> bool:
 
 def loudest_template(trial: Trial) -> Doppler:
     """The loudest template with the signal, or the injection if there was no coherent search."""
-    source = trial.source.doppler
-    return trial.best.at(source.ref_time) if trial.best else source
+    source = trial.scene.source.doppler
+    return best.at(source.ref_time) if (best := trial.outcome.best) else source
 
 
 def export_sfts(setup: Setup, trial: Trial, folder: Path) -> list[Path]:
     """Write the data of both stages, signal included, as one SFT file for each detector."""
-    doppler, observations, data = trial.source.doppler, trial.observations, trial.data
+    doppler, observations, data = (
+        trial.scene.source.doppler,
+        trial.scene.observations,
+        trial.scene.data,
+    )
     both, duration = (observations.search, observations.follow_up), observations.search.sft_duration
     lowest, highest = _band(trial)
     low, stop = (
@@ -120,10 +146,10 @@ def export_sfts(setup: Setup, trial: Trial, folder: Path) -> list[Path]:
 
 def _band(trial: Trial) -> tuple[float, float]:
     """The frequencies that LALPulsar reads for the source as it strays, or the best template."""
-    whole, stray, ends = trial.observations.whole, trial.source.stray, []
+    whole, stray, ends = trial.scene.observations.whole, trial.scene.source.stray, []
     time = whole.start + whole.span * np.linspace(0, 1, 257)
     strayed = stray.cycles(time + 0.5) - stray.cycles(time - 0.5) if stray else 0.0
-    for wave in (trial.source.doppler, loudest_template(trial)):
+    for wave in (trial.scene.source.doppler, loudest_template(trial)):
         own = frequency_after(wave.spins, time - wave.ref_time)
         speed = _DOPPLER + (
             1.1 * peak_speed(wave.asini, wave.period, wave.ecc) if wave.binary else 0
@@ -134,19 +160,15 @@ def _band(trial: Trial) -> tuple[float, float]:
 
 def coherent_window(trial: Trial) -> Observation | None:
     """The data of the trial's fully coherent search, if it came to one."""
-    if trial.best is None:
-        return None
-    if trial.climb:
-        last = trial.climb.stages[-1].observation
-        return last if last.segment_count == 1 else None
-    return trial.plan.window if trial.plan else None
+    last = trial.outcome.last if trial.outcome.best else None
+    return last.observation if last and last.observation.segment_count == 1 else None
 
 
 def lalpulsar_command(trial: Trial, paths: list[Path], ephemeris: str | None = None) -> str:
     """A shell command that computes 2F at the loudest template in the written SFT files."""
     window, best = coherent_window(trial), loudest_template(trial)
     assert window is not None
-    files = dict(zip(trial.observations.detectors, paths, strict=True))
+    files = dict(zip(trial.scene.observations.detectors, paths, strict=True))
     names = sorted(window.detectors)
     options = {
         "DataFiles": ";".join(str(files[name]) for name in names),
@@ -161,7 +183,7 @@ def lalpulsar_command(trial: Trial, paths: list[Path], ephemeris: str | None = N
         "FstatMethod": "DemodBest",
         "outputFstat": "/dev/stdout",
     }
-    floors = [window.only([name]).sqrt_sx(trial.source.doppler.frequency) for name in names]
+    floors = [window.only([name]).sqrt_sx(trial.scene.source.doppler.frequency) for name in names]
     if all(np.ptp(floor) == 0 for floor in floors):
         options["assumeSqrtSX"] = ",".join(f"{floor[0]:.8g}" for floor in floors)
     if find_spec("solar_system_ephemerides"):  # LALSuite's wheel has no ephemeris of its own

@@ -8,18 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from mcfollowup.campaign.columns import trial_columns
-from mcfollowup.campaign.estimates import sampled_planners, trial_estimate
+from mcfollowup.campaign.columns import columns_of, trial_fields
+from mcfollowup.campaign.estimates import sampled_sources, trial_seconds
 from mcfollowup.campaign.headers import Draft, data_keys
-from mcfollowup.campaign.work import with_remarks
-from mcfollowup.followup.outcome import Row
-from mcfollowup.followup.zoom.validity import (
-    group,
-    next_spindown_problem,
-    orbit_cautions,
-    sky_resolution_problem,
-)
+from mcfollowup.campaign.rows import Row, with_remarks
+from mcfollowup.followup.cautions import group, orbit_cautions
+from mcfollowup.followup.zoom.method import Zoom
+from mcfollowup.followup.zoom.validity import next_spindown_problem, sky_resolution_problem
 from mcfollowup.formats.parsing.yaml_file import parse_yaml
+from mcfollowup.fstat.cost import worker_bytes
 from mcfollowup.job.file import build_job, job_at, sweep_points
 from mcfollowup.job.inputs import Inputs
 from mcfollowup.job.job import Job
@@ -95,7 +92,8 @@ class Campaign:
 
     def estimate(self, point: int) -> tuple[float, int]:
         with collecting():
-            return trial_estimate(self.setup(point))
+            setup = self.setup(point)
+            return trial_seconds(setup), worker_bytes(setup.observations.search)
 
     def _describe(self, warnings: list[str]) -> Header:
         draft, cautions = Draft(self.job, self.inputs), []
@@ -107,13 +105,14 @@ class Campaign:
             if setup.archive:
                 setup.archive.check_noise(setup.observations, setup.population.extremes())
             draft.add(setup, parameters)
-            columns |= {column.name: column for column in trial_columns([setup])}
+            columns |= {column.name: column for column in columns_of(trial_fields(setup))}
             where = f"point {index}" if len(self.points) > 1 else ""
-            found = [] if setup.procedure.ladder else [setup.metric_aside, *self._cautions(setup)]
+            found, space = (
+                [setup.metric_aside, *self._cautions(setup)],
+                setup.method.uncertainty.space,
+            )
             for wave in setup.population.extremes():
-                found += orbit_cautions(
-                    setup.observations.search, wave, setup.strategy.orbit_of(wave)
-                )
+                found += orbit_cautions(setup.observations.search, wave, space.of(wave).orbit)
             cautions += [(where, sentence) for sentence in _one_of_each_kind(found)]
             here = unused_keys(
                 setup.job, "run", setup.observations, orbits=setup.population.has_orbits
@@ -131,12 +130,14 @@ class Campaign:
         )
 
     def _cautions(self, setup: Setup) -> list[str]:
-        """The cautions that hold for most of the sampled sources."""
-        population, found = setup.population, []
-        for planner in filter(None, sampled_planners(setup, np.zeros(_SAMPLED))):
-            plan = planner.plan()
+        """The cautions on a zoom's plan that hold for most of the sampled sources."""
+        population, method, found = setup.population, setup.method, []
+        if not isinstance(method, Zoom):
+            return []
+        for source in (s for s in sampled_sources(setup, np.zeros(_SAMPLED)) if s[2] > 4):
+            plan = (planner := method.planner(*source)[0]).plan()
             problems = [sky_resolution_problem(plan)]
-            if population.spindowns > setup.strategy.spindowns:
+            if population.spindowns > method.uncertainty.space.spindowns:
                 problems.append(next_spindown_problem(planner, plan, population.min_spindown_age))
             found.append([problem for problem in problems if problem and plan.limit is None])
         found.sort(key=len)

@@ -1,11 +1,12 @@
 """A toplist's clusters, and the rows of the entries that a louder one stands for."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.followup.outcome import Row, sentences
+from mcfollowup.campaign.rows import Row, sentences
 from mcfollowup.job.setup import Setup
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
@@ -13,13 +14,13 @@ from mcfollowup.signals.source import Doppler
 from mcfollowup.store.columns import Column
 
 _FURTHEST = 1.0  # the mismatch within which a leader's peak is sought, whatever the job allows
-_RIVALS = 100
+_TRIED = 100  # members that a leader's first stage tries
 _KEPT = {"stages", "known_lines"}
 
 
 def cluster(setup: Setup, candidates: Array) -> Array | None:
     """(m,) the index of each candidate's leader, or None if the job follows every candidate."""
-    keys, archive, strategy = setup.job.followup, setup.archive, setup.strategy
+    keys, archive, known = setup.job.followup, setup.archive, setup.method.uncertainty
     wanted = keys.method == "ladder" if keys.cluster is None else keys.cluster
     if not wanted or len(candidates) < 2:
         return None
@@ -34,26 +35,20 @@ def cluster(setup: Setup, candidates: Array) -> Array | None:
 
     def climb(data: SFTs, observation: Observation, wave: Doppler) -> Doppler:
         """The orbit is held: searching it is the follow-up's own work, within its budget."""
-        return refine(
-            data,
-            observation,
-            wave,
-            min(keys.search_mismatch, _FURTHEST),
-            spindowns=strategy.spindowns,
-            directed=strategy.directed or getattr(keys.uncertainty, "sky", None) == 0,
-        )[0]
+        space = replace(known.space, orbit=(), sky=known.space.sky and known.widths.get("sky") != 0)
+        return refine(data, observation, wave, min(known.mismatch, _FURTHEST), space)[0]
 
     search = setup.observations.search
     waves = [Doppler.from_record(record).at(search.middle) for record in candidates]
     return find_leaders(waves, candidates["mean_two_f"], search, load, climb, _kinds(candidates))
 
 
-def cluster_members(candidates: Array, leaders: Array | None, leader: int) -> Array:
+def members_of(candidates: Array, leaders: Array | None, leader: int) -> Array:
     """The loudest of the entries that a leader stands for."""
     if leaders is None:
         return candidates[:0]
     others = candidates[np.setdiff1d(np.flatnonzero(leaders == leader), leader)]
-    return others[np.argsort(-others["mean_two_f"], kind="stable")[:_RIVALS]]
+    return others[np.argsort(-others["mean_two_f"], kind="stable")[:_TRIED]]
 
 
 def half_width_columns(candidates: Array) -> list[str]:
@@ -74,17 +69,6 @@ def _kinds(candidates: Array) -> Array | None:
         return None
     widths = np.nan_to_num(np.column_stack([candidates[name] for name in names]), nan=-1)
     return np.unique(widths, axis=0, return_inverse=True)[1].ravel()
-
-
-def as_listed(candidates: Array, index: int, leader: int) -> Row:
-    """The columns that are a candidate's own, at the reference time of its leader's results."""
-    record = candidates[index]
-    wave = Doppler.from_record(record).at(float(candidates["ref_time"][leader]))
-    return wave.columns("candidate_") | {
-        "candidate_mean_two_f": float(record["mean_two_f"]),
-        "name": str(record["name"]) if "name" in record.dtype.names else "",
-        "cluster": leader,
-    }
 
 
 def shared(row: Row, leader: int, columns: Sequence[Column]) -> Row:

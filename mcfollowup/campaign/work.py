@@ -1,9 +1,8 @@
 """What the driver knows of a campaign or a follow-up of real candidates."""
 
-from collections.abc import Iterable
 from typing import Protocol
 
-from mcfollowup.followup.outcome import Row
+from mcfollowup.campaign.rows import Row
 from mcfollowup.search.spread import Spread
 from mcfollowup.store.header import Header
 
@@ -23,10 +22,3 @@ class Work(Protocol):
 
     def estimate(self, point: int) -> tuple[float, int]:
         """Predict one row's CPU seconds on this machine and a worker's peak bytes, cheaply."""
-
-
-def with_remarks(row: Row, sentences: Iterable[str]) -> Row:
-    """The row, with these sentences after its message."""
-    message = row.get("message", "")
-    new = [sentence for sentence in sentences if sentence not in message]
-    return row | {"message": "; ".join(filter(None, [message, *new]))} if new else row

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from mcfollowup import __version__
 from mcfollowup.cli import options, output
 from mcfollowup.cli.summary import ResultsFile
 from mcfollowup.errors import RunError
@@ -36,6 +37,7 @@ def replay(
         differences,
         export_sfts,
         lalpulsar_command,
+        release_of,
         rerun,
     )
     from mcfollowup.formats.extra import import_extra
@@ -59,12 +61,16 @@ def replay(
             print(lalpulsar_command(again, paths, setup.job.observation.ephemeris))
     if not (different := differences(again.row, stored)):
         print(f"\nTrial {trial} gives its stored values.")
+    elif (release := release_of(file)) != __version__:
+        print(f"\nRelease {release} stored trial {trial}, and {__version__} gives other values:")
+        print(*different, sep="\n")
+        different = []
     for path in written:
         output.wrote(path)
     if different:
         raise RunError(
-            f"trial {trial} does not give its stored values; was {file} written by another "
-            "version, or edited?\n" + "\n".join(different)
+            f"trial {trial} does not give its stored values; was {file} edited?\n"
+            + "\n".join(different)
         )
 
 

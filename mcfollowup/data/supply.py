@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcfollowup.errors import InputError, OutOfReach
-from mcfollowup.followup.zoom.validity import sft_length_caution, sft_length_problem
+from mcfollowup.followup.cautions import sft_length_caution, sft_length_problem
 from mcfollowup.notices import notice
 from mcfollowup.observation import times
 from mcfollowup.observation.observation import Observation

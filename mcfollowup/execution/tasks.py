@@ -20,11 +20,12 @@ from distributed import Worker, WorkerPlugin, get_worker
 from threadpoolctl import threadpool_limits
 
 import mcfollowup
+from mcfollowup.campaign.rows import Row
 from mcfollowup.campaign.work import Work
 from mcfollowup.errors import RunError
 from mcfollowup.execution.compiling import has_kernels, watching_compiler
 from mcfollowup.execution.sharing import Sharing, one_thread
-from mcfollowup.followup.outcome import Row, Status
+from mcfollowup.followup.outcome import Status
 from mcfollowup.store.columns import Column
 from mcfollowup.store.table import Table, as_column
 
@@ -141,7 +142,10 @@ def _run_trial(name: str, work: Work, columns: Sequence[Column], point: int, tri
     spread, begun = Sharing(name, point, trial), time.thread_time()
     types = {column.name: _TYPES[column.dtype] for column in columns}
     try:
-        row = {key: types[key](value) for key, value in work.run(point, trial, spread).items()}
+        row = work.run(point, trial, spread)
+        if unknown := row.keys() - types.keys():
+            raise KeyError(f"no column {min(unknown)!r} is declared")
+        row = {key: types[key](value) for key, value in row.items()}
     except Exception as error:
         where = traceback.extract_tb(error.__traceback__)[-1]
         message = f"{type(error).__name__}: {error}"[:400]

@@ -1,81 +1,31 @@
-"""What the pipeline is given, and what it gives back."""
+"""What every method of follow-up is given, and what it can do. Nothing here needs Numba."""
 
-from collections.abc import Mapping
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import ClassVar, Generic, Protocol, TypeVar
+
+import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.followup.ladder.stages import VETO_SHARE, Ladder
-from mcfollowup.followup.zoom.strategy import Strategy
+from mcfollowup.followup.diagnostics.findings import Diagnostics
+from mcfollowup.followup.outcome import Control, Outcome, Reason, Strength, Verdict, Veto
 from mcfollowup.observation.observation import Observation
+from mcfollowup.observation.pair import ObservationPair
+from mcfollowup.search.spread import Spread
+from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
-from mcfollowup.space.start import Start, start_region
+from mcfollowup.space.start import Uncertainty
 
-_MOST_VETO_LOSS = 0.0025
+Result = TypeVar("Result", bound=Outcome)
+UserVeto = Callable[[SFTs, Observation, Doppler], str | None]
+Load = Callable[[], tuple[SFTs, ObservationPair]]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Procedure:
-    """How candidates are followed up: by the `ladder` if there is one, else by one zoom.
-
-    Attributes
-    ----------
-    calibrated
-        The ranges of `mean_two_f` and `frequency` in which the strategy's calibration holds.
-    known_lines
-        Each detector's list of known lines.
-    """
-
-    strategy: Strategy
-    ladder: Ladder | None = None
-    refine: bool = False
-    search_mismatch: float = 0.5
-    max_templates: int = 10**11
-    calibrated: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    vetoes: tuple[str, ...] = ()
-    known_lines: Mapping[str, Array] = field(default_factory=dict)
-    off_source: int = 0
-
-    @property
-    def veto_loss(self) -> float:
-        """The share of signals that all the vetoes together may lose."""
-        return min(VETO_SHARE * (1 - self.strategy.p_det), _MOST_VETO_LOSS)
-
-    def strategy_for(self, frequency: float, mean_two_f: float) -> tuple[Strategy, str]:
-        """The strategy for one candidate, and a sentence if the calibration does not reach it."""
-        values = {"mean_two_f": mean_two_f, "frequency": frequency}
-        for key, (low, high) in self.calibrated.items():
-            if not low <= values[key] <= high:
-                return replace(self.strategy, two_f_threshold=None, snr2_required=None), (
-                    f"the calibration holds for {key} from {low:.4g} to {high:.4g}, not "
-                    f"{values[key]:.4g}; plain Method 1 is used"
-                )
-        return self.strategy, ""
-
-    def start(self, search: Observation, wave: Doppler, widths: Mapping[str, float]) -> Start:
-        """A ladder's starting region. A candidate's own half-widths go before the procedure's."""
-        assert self.ladder is not None
-        named = {**self.ladder.uncertainty, **widths}
-        if "ecc" in named:
-            named |= dict.fromkeys(("kappa", "eta"), named.pop("ecc"))
-        return start_region(
-            search,
-            wave,
-            mismatch=self.search_mismatch,
-            widths=named,
-            spindowns=self.strategy.spindowns,
-            directed=self.strategy.directed,
-            orbit=self.strategy.orbit_of(wave),
-        )
-
-    def too_many(self, templates: float) -> str:
-        """Why a search will not be run, if it is beyond the limit."""
-        if templates <= self.max_templates:
-            return ""
-        other = "narrow the region or add a stage" if self.ladder else "followup.mismatch"
-        return (
-            f"{templates:.3g} templates exceed followup.max_templates ({self.max_templates:.3g}); "
-            f"raise it, or {other}"
-        )
+class Region(Protocol):
+    def draw(self, rng: np.random.Generator) -> Doppler:
+        """A point uniform in the region."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,15 +35,110 @@ class Candidate:
     Attributes
     ----------
     widths
-        Half-widths of the ladder's starting region, which replace the procedure's.
-    mean_two_f
-        The search's own value, if the zoom is to be planned from it. Otherwise it is measured.
+        Half-widths of the ladder's starting region, which replace the job's.
+    strength
+        The search's own value, if a zoom is to be planned from it. Otherwise it is measured.
     cluster_members
         Other entries of the same cause, loudest first. The ladder's first stage tries them too, as
         the loudest may lie on a side peak.
+    lattice_offset
+        A point of the unit cube that shifts a zoom's lattice.
     """
 
     doppler: Doppler
     widths: Mapping[str, float] = field(default_factory=dict)
-    mean_two_f: float | None = None
+    strength: Strength | None = None
     cluster_members: tuple[Doppler, ...] = ()
+    lattice_offset: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Inquiry:
+    """One candidate and the data to judge it by. Trials and real candidates look alike here."""
+
+    data: SFTs
+    observations: ObservationPair
+    candidate: Candidate
+    spread: Spread = map
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The job's limits on one candidate. `c0` is the paper's seconds a template and SFT (eq:25)."""
+
+    c0: float = 7e-8
+    max_cost: float | None = None
+    max_templates: int = 10**11
+    way_out: str = "narrow the region or add a stage"
+
+    def obstacle(self, templates: float, cost: float = 0.0) -> str:
+        """Why a search of so many templates, which brings the cost to `cost`, will not be run."""
+        if cost > (self.max_cost or math.inf):
+            return f"costs {cost:.3g} s, more than followup.max_cost ({self.max_cost:.3g} s)"
+        if templates <= self.max_templates:
+            return ""
+        return (
+            f"{templates:.3g} templates exceed followup.max_templates ({self.max_templates:.3g}); "
+            f"raise it, or {self.way_out}"
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Method(ABC, Generic[Result]):
+    """A way to take a candidate to a verdict: `Zoom` or `Ladder`. It never sees a trial's source.
+
+    Attributes
+    ----------
+    p_det, p_fa
+        The share of signals that it is to keep, and of noise candidates that it may confirm.
+    vetoes, user_vetoes
+        The names of the built-in tests, and the user's own by name.
+    known_lines
+        Each detector's list of known lines.
+    """
+
+    SCATTER: ClassVar[Array]
+    """The strengths, in standard deviations from a source's own, that a forecast averages over."""
+
+    p_det: float
+    p_fa: float
+    uncertainty: Uncertainty
+    budget: Budget
+    vetoes: tuple[str, ...] = ()
+    user_vetoes: Mapping[str, UserVeto] = field(default_factory=dict)
+    known_lines: Mapping[str, Array] = field(default_factory=dict)
+
+    @abstractmethod
+    def run(self, inquiry: Inquiry) -> Result:
+        """Follow the candidate up, veto it, and decide."""
+
+    @abstractmethod
+    def control(self, inquiry: Inquiry, noise: SFTs) -> tuple[Result, Control]:
+        """`run`, and the same follow-up in `noise`: a trial's data without its signal."""
+
+    @abstractmethod
+    def diagnose(self, outcome: Result, inquiry: Inquiry) -> Diagnostics:
+        """What an analyst reads beside the verdict. A trial has no reader, and skips it."""
+
+    @abstractmethod
+    def region(self, search: Observation, wave: Doppler) -> Region | None:
+        """Where a search may leave this wave's candidate; None if it must be refined already."""
+
+    @abstractmethod
+    def trial_seconds(self, observations: ObservationPair, wave: Doppler, two_f: float) -> float:
+        """Predict the CPU seconds of `control`, at this mean 2F, without searching."""
+
+    @abstractmethod
+    def candidate_seconds(
+        self, observations: ObservationPair, candidate: Candidate, listed: float, load: Load
+    ) -> float:
+        """Predict the CPU seconds of a real candidate, whose file gives the mean 2F `listed`."""
+
+    def _after_user_vetoes(self, outcome: Result, data: SFTs, observation: Observation) -> Result:
+        """Show a survivor to each of the user's vetoes, at its last template."""
+        for name, test in self.user_vetoes.items() if outcome.verdict.survives else ():
+            assert outcome.best is not None
+            if sentence := test(data, observation, outcome.best):
+                veto = Veto(name, Verdict.VETOED, sentence)
+                return replace(outcome, verdict=veto.verdict, reason=Reason.VETO, veto=veto)
+        return outcome

@@ -13,10 +13,11 @@ import numpy as np
 
 from mcfollowup.errors import InputError
 from mcfollowup.formats.parsing.yaml_file import read_yaml
-from mcfollowup.job.job import TABLE, Job, Table
+from mcfollowup.job.job import TABLE, Job, SourceTable
 from mcfollowup.job.observation_keys import NOISE_KEYS, TIME_KEYS
 from mcfollowup.job.population_keys import STRENGTHS
 from mcfollowup.job.schema import validate
+from mcfollowup.job.user_vetoes import name_functions
 
 JobLike = Job | Mapping[str, Any] | str | PathLike[str]
 
@@ -97,24 +98,31 @@ def build_job(
     settings: Mapping[str, Any],
     source: str,
     folder: Path,
-    table: Table | None = None,
+    parent: Job | None = None,
 ) -> Job:
-    """Validate plain data after applying settings by dotted key."""
+    """Validate plain data after applying settings by dotted key.
+
+    The job keeps what its `parent` was given in memory.
+    """
     data = copy.deepcopy(data)
+    table, vetoes = (parent._table, parent._vetoes) if parent else (None, {})
     for key, value in settings.items():
         _set(data, str(key), _plain(value), source, settings)
     population = data.get("population")
     if isinstance(population, dict) and _is_table(population.get("sources")):
-        table, population["sources"] = Table(copy.deepcopy(population["sources"])), TABLE
+        table, population["sources"] = SourceTable(copy.deepcopy(population["sources"])), TABLE
+    for section, key in (("followup", "vetoes"), ("sweep", "followup.vetoes")):
+        if isinstance(data.get(section), dict) and key in data[section]:
+            data[section][key] = name_functions(data[section][key], vetoes)
     job = validate(Job, _without_nulls(data), source)
-    job._source, job._folder, job._table = source, folder, table
+    job._source, job._folder, job._table, job._vetoes = source, folder, table, vetoes
     return job
 
 
 def with_settings(job: Job, settings: Mapping[str, Any], *, label: str = "") -> Job:
     """A copy of the job with some keys changed."""
     return build_job(
-        job.to_data(exclude_unset=True), settings, job._source + label, job._folder, job._table
+        job.to_data(exclude_unset=True), settings, job._source + label, job._folder, job
     )
 
 
@@ -139,7 +147,7 @@ def job_at(job: Job, parameters: Mapping[str, Any]) -> Job:
     if not parameters:
         return job
     data = job.to_data(exclude={"sweep"}, exclude_unset=True)
-    return build_job(data, parameters, f"{job._source} (sweep)", job._folder, job._table)
+    return build_job(data, parameters, f"{job._source} (sweep)", job._folder, job)
 
 
 def _set(

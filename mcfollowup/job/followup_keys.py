@@ -1,12 +1,13 @@
 """The keys under `followup`."""
 
 import math
+import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
-from mcfollowup.job.schema import BadKey, Hertz, Number, Radians, Seconds, Section, Whole
+from mcfollowup.job.schema import BadKey, Hertz, Number, Radians, Seconds, Section, Whole, suggest
 from mcfollowup.job.values import (
     Detectors,
     Duration,
@@ -49,18 +50,45 @@ def _names(value: Any) -> Any:
     return [] if value is False or str(value).lower() == "none" else as_list(value)
 
 
-def _some_of(valid: tuple[str, ...], what: str) -> Any:
-    in_order = AfterValidator(lambda names: tuple(name for name in valid if name in names))
-    return Annotated[
-        tuple[Annotated[str, one_of(valid, what)], ...], BeforeValidator(_names), in_order
-    ]
+def _veto(value: Any) -> str:
+    if isinstance(value, str) and re.fullmatch(r"[^\W\d][\w.]*:[\w.<>#]+", value):
+        return value
+    if (name := str(value).lower()) not in VETOES:
+        raise ValueError(
+            f"unknown veto {value!r:.40}; {suggest(value, list(VETOES))}, or name your own as "
+            "`module:function`"
+        )
+    return name
+
+
+def _ours_first(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([*(name for name in VETOES if name in names), *names]))
+
+
+_Vetoes = Annotated[
+    tuple[Annotated[str, BeforeValidator(_veto)], ...],
+    BeforeValidator(_names),
+    AfterValidator(_ours_first),
+]
+_Orbit = Annotated[
+    tuple[Annotated[str, one_of(_ORBIT, "orbital parameter")], ...],
+    BeforeValidator(_names),
+    AfterValidator(lambda names: tuple(name for name in _ORBIT if name in names)),
+]
+
+
+def vetoes_of(method: object, given: object) -> tuple[str, ...]:
+    """The vetoes that are on, from the values of `followup.method` and `followup.vetoes`."""
+    if given is None:
+        return VETOES if method == "ladder" else VETOES[:1]
+    return _ours_first(tuple(map(_veto, _names(given))))
 
 
 def _width(unit: str) -> Any:
     return Field(default=None, ge=0, description=f"The half-width in {unit}; 0 holds it fixed.")
 
 
-class Uncertainty(Section):
+class HalfWidthKeys(Section):
     """Half-widths of the region in which a candidate's signal lies."""
 
     frequency: Hertz | None = _width("frequency (Hz)")
@@ -105,7 +133,7 @@ class FollowUpKeys(Section):
         description="How far from a signal the search may have left its candidate, as a "
         "StackSlide mismatch. Refinement and the ladder start from this region.",
     )
-    uncertainty: Uncertainty | None = Field(
+    uncertainty: HalfWidthKeys | None = Field(
         default=None,
         description="The ladder's starting region as half-widths, such as `{frequency: 1e-3, "
         "f1dot: 1e-10, sky: 0.05}`. Those left out come from `search_mismatch`.",
@@ -114,10 +142,11 @@ class FollowUpKeys(Section):
         default=None,
         description="Follow a toplist's entries of one cause only once. On with the ladder.",
     )
-    vetoes: _some_of(VETOES, "veto") | None = Field(  # type: ignore[valid-type]
+    vetoes: _Vetoes | None = Field(
         default=None,
         description="The tests against lines: any of `detector`, `doppler` and `persistence`, or "
-        "`[]`. By default all with the ladder, and `detector` with Methods 1 and 2.",
+        "`[]`. By default all with the ladder, and `detector` with Methods 1 and 2. Your own is "
+        "`module:function`, or in Python the function itself.",
     )
     known_lines: Files | None = Field(
         default=None,
@@ -134,7 +163,7 @@ class FollowUpKeys(Section):
     directed: bool = Field(
         default=False, description="The sky position is known, and is not searched."
     )
-    orbit: _some_of(_ORBIT, "orbital parameter") | None = Field(  # type: ignore[valid-type]
+    orbit: _Orbit | None = Field(
         default=None,
         description="The orbital parameters that are searched for a binary; the rest are known. "
         "By default `asini`, `period` and `tasc`, with `kappa` and `eta` if it is eccentric.",

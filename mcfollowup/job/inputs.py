@@ -16,6 +16,7 @@ from mcfollowup.formats.noise_curves import read_noise_curve, read_noise_floors
 from mcfollowup.formats.sfts import SFTFiles, scan_sfts
 from mcfollowup.formats.sources import read_sources
 from mcfollowup.formats.times import read_segments, read_timestamps
+from mcfollowup.job.followup_keys import VETOES, vetoes_of
 from mcfollowup.job.job import Job
 from mcfollowup.sfts.simulated import Simulated
 from mcfollowup.store.header import Header
@@ -98,6 +99,8 @@ class Inputs:
                 f"{name} contents {digest(self.read(job, key, path))}".strip()
                 for name, path in sorted(paths.items())
             )
+        for name in _user_vetoes(job):
+            flat[f"followup.vetoes ({name})"] = f"code {job.user_veto(name).digest}"
         if files := self.sfts(job):
             flat["observation.sfts"] = f"contents {files.digest}"
         if job.sweep:  # its points may name files of their own
@@ -119,6 +122,12 @@ class Inputs:
         """The inputs as a results file holds them."""
         names = header.notes["inputs"]
         return cls({name: header.arrays[f"inputs/{i}"] for i, name in enumerate(names)})
+
+
+def _user_vetoes(job: Job) -> list[str]:
+    """The user's own vetoes, at any point of the job."""
+    lists = [job.followup.vetoes, *(job.sweep or {}).get("followup.vetoes", ())]
+    return sorted({name for given in lists for name in vetoes_of(1, given)} - set(VETOES))
 
 
 def digest(array: Array) -> str:

@@ -19,6 +19,7 @@ from mcfollowup.job.schema import (
     Section,
     Whole,
 )
+from mcfollowup.job.user_vetoes import Packed
 from mcfollowup.job.values import ALL
 
 MAX_TRIALS = 10**9
@@ -26,7 +27,7 @@ TABLE = "(a table)"
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SourceTable:
     """Sources that were given in memory. `population.sources` then holds the name `TABLE`."""
 
     rows: Any
@@ -87,7 +88,9 @@ class Job(Section):
     # The job's file as the user named it, for messages, and its folder, for paths.
     _source: str = PrivateAttr("job")
     _folder: Path = PrivateAttr(Path())
-    _table: Table | None = PrivateAttr(None)
+    # What was given in memory: the sources, and the user's vetoes by name.
+    _table: SourceTable | None = PrivateAttr(None)
+    _vetoes: dict[str, Packed] = PrivateAttr(default_factory=dict)
 
     def error(self, key: str, message: str) -> InputError:
         """An error that names the job's file and one of its keys."""
@@ -100,6 +103,15 @@ class Job(Section):
     def contents(self, path: str) -> Any:
         """What a reader takes for a path in the job: the file, or the table that stands for it."""
         return self._table.rows if self._table and path == TABLE else self.locate(path)
+
+    def user_veto(self, name: str) -> Packed:
+        """A veto that `followup.vetoes` names. Unless it is a function, this imports it."""
+        if name not in self._vetoes:
+            try:
+                self._vetoes[name] = Packed.named(name, self._folder)
+            except InputError as error:
+                raise self.error("followup.vetoes", str(error)) from None
+        return self._vetoes[name]
 
     def to_data(self, **options: Any) -> dict[str, Any]:
         """The job as plain data, in the short forms that people write."""

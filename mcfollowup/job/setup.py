@@ -2,8 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +10,15 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.errors import OutOfReach
-from mcfollowup.followup.ladder.plan import LadderPlan, plan_ladder
-from mcfollowup.followup.ladder.stages import Ladder, segment_length
-from mcfollowup.followup.method import Procedure
-from mcfollowup.followup.zoom.planner import Plan, Planner
+from mcfollowup.followup.cautions import sft_length_problem
+from mcfollowup.followup.ladder.method import Ladder
+from mcfollowup.followup.ladder.rules import segment_length
+from mcfollowup.followup.method import Budget
+from mcfollowup.followup.zoom.method import Zoom
 from mcfollowup.followup.zoom.strategy import Strategy
-from mcfollowup.followup.zoom.validity import sft_length_problem
 from mcfollowup.job.disturbances import check_disturbances
-from mcfollowup.job.followup_keys import VETOES
+from mcfollowup.job.file import with_settings
+from mcfollowup.job.followup_keys import VETOES, vetoes_of
 from mcfollowup.job.inputs import Inputs, digest
 from mcfollowup.job.job import Job
 from mcfollowup.job.observation_keys import NOISE_KEYS
@@ -28,8 +28,11 @@ from mcfollowup.job.values import ALL
 from mcfollowup.notices import notice
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.sfts.archive import Archive
+from mcfollowup.signals.orbit import COORDINATES
 from mcfollowup.signals.population import Population
-from mcfollowup.signals.source import Doppler
+from mcfollowup.signals.source import SPINS, Doppler
+from mcfollowup.space.parameters import ParameterSpace
+from mcfollowup.space.start import Uncertainty
 
 # A calibration holds whatever these are: it sets them, or they cannot change a search.
 _FREE_KEYS: tuple[str, ...] = (
@@ -40,7 +43,8 @@ _FREE_KEYS: tuple[str, ...] = (
     "max_cost",
     "max_templates",
 )
-_FREE_KEYS += ("vetoes", "known_lines", "cluster")
+_FREE_KEYS += ("known_lines", "cluster")
+_COARSER = "followup.mismatch"
 _NOISE = {f"observation.{key}" for key in NOISE_KEYS}
 
 
@@ -69,7 +73,9 @@ class Setup:
         job = self.job
         identity = {
             key: value
-            for key, value in self.inputs.identify(job).items()
+            for key, value in self.inputs.identify(
+                with_settings(job, {"followup.vetoes": None})
+            ).items()
             if key in _NOISE or key.startswith(("population.", "followup."))
         }
         for key in _FREE_KEYS + (() if job.followup.refine else ("refine", "search_mismatch")):
@@ -108,7 +114,7 @@ class Setup:
         """A sentence if the job's metric cannot serve its window."""
         keys = self.job.followup
         centred = keys.window == "centre" and keys.start is None and keys.span is None
-        if centred or keys.metric != "analytic":
+        if centred or keys.metric != "analytic" or keys.method == "ladder":
             return ""
         return (
             "the analytic metric holds only for a window centred on the observation, so the "
@@ -116,42 +122,38 @@ class Setup:
         )
 
     @cached_property
-    def strategy(self) -> Strategy:
-        values = {f.name: getattr(self.job.followup, f.name) for f in fields(Strategy)}
-        if values["method"] == "ladder":
-            values["method"] = 1
-        if self.metric_aside:
-            values["metric"] = "numerical"
-        if self.calibration:
-            values |= {key: self.calibration[key] for key in ("two_f_threshold", "snr2_required")}
-        return Strategy(**values)
-
-    @cached_property
-    def procedure(self) -> Procedure:
-        keys, ladder = self.job.followup, None
-        if keys.method == "ladder":
+    def method(self) -> Zoom | Ladder:
+        """The job's way to follow a candidate up, with the built-in vetoes."""
+        keys, on_ladder = self.job.followup, self.job.followup.method == "ladder"
+        space = ParameterSpace(
+            spins=SPINS[: keys.spindowns + 1],
+            orbit=COORDINATES if keys.orbit is None else keys.orbit,
+            sky=not keys.directed,
+            keep_circular=keys.orbit is None,
+        )
+        widths = keys.uncertainty.model_dump(exclude_none=True) if keys.uncertainty else {}
+        budget = Budget(keys.c0, keys.max_cost, keys.max_templates)
+        shared: dict[str, Any] = {
+            "p_det": keys.p_det,
+            "uncertainty": Uncertainty(space, keys.search_mismatch).with_widths(widths),
+            "vetoes": tuple(name for name in vetoes_of(keys.method, keys.vetoes) if name in VETOES),
+            "known_lines": self.known_lines,
+        }
+        if on_ladder:
             lengths = [] if keys.stages == "auto" else keys.stages
             self._check_stages([t for t in lengths if t != "all"])
-            widths = keys.uncertainty.model_dump(exclude_none=True) if keys.uncertainty else {}
-            ladder = Ladder(
-                p_det=keys.p_det,
-                p_fa=keys.p_fa,
-                stages=tuple(math.inf if t == "all" else t for t in lengths) or None,
-                uncertainty=widths,
-            )
-        usual = VETOES if ladder else VETOES[:1]
-        found = self.calibration
-        return Procedure(
-            strategy=self.strategy,
-            ladder=ladder,
-            refine=bool(keys.refine),
-            search_mismatch=keys.search_mismatch,
-            max_templates=keys.max_templates,
-            calibrated={key: found[key] for key in ("mean_two_f", "frequency")} if found else {},
-            vetoes=usual if keys.vetoes is None else keys.vetoes,
-            known_lines=self.known_lines,
-            off_source=keys.off_source,
-        )
+            shared["stages"] = tuple(math.inf if t == "all" else t for t in lengths) or None
+            return Ladder(**shared, p_fa=keys.p_fa, budget=budget, off_source=keys.off_source)
+
+        values = {f.name: getattr(keys, f.name) for f in fields(Strategy) if f.name != "space"}
+        if self.metric_aside:
+            values["metric"] = "numerical"
+        if found := self.calibration:
+            values |= {key: found[key] for key in ("two_f_threshold", "snr2_required")}
+            shared["calibrated"] = {key: found[key] for key in ("mean_two_f", "frequency")}
+        strategy, budget = Strategy(space=space, **values), replace(budget, way_out=_COARSER)
+        shared |= {"p_fa": strategy.planned_p_fa, "refine": bool(keys.refine)}
+        return Zoom(**shared, budget=budget, strategy=strategy)
 
     def _check_stages(self, lengths: list[float]) -> None:
         """The search's own segments are the first stage, and all the data are the last."""
@@ -174,10 +176,6 @@ class Setup:
         chosen = {name: paths.get(name, paths.get(ALL)) for name in present}
         key = "followup.known_lines"
         return {d: self.inputs.read(self.job, key, path) for d, path in chosen.items() if path}
-
-    def strategy_for(self, frequency: float, mean_two_f: float) -> tuple[Strategy, str]:
-        """The strategy for one candidate, and a sentence if the calibration does not reach it."""
-        return self.procedure.strategy_for(frequency, mean_two_f)
 
     @cached_property
     def archive(self) -> Archive | None:
@@ -217,33 +215,3 @@ class Setup:
                 raise OutOfReach(problem)
         if self.archive:
             self.archive.check(self.observations, doppler)
-
-    def too_many_templates(self, plan: Plan) -> str:
-        """Why the plan's grid will not be searched, if it is beyond the job's limit."""
-        return self.procedure.too_many(plan.grid.count)
-
-    def ladder_plan(
-        self, wave: Doppler, mean_two_f: float, widths: Mapping[str, float] | None = None
-    ) -> LadderPlan:
-        """The ladder's stages and their cost, for a candidate with these half-widths of its own."""
-        assert self.procedure.ladder is not None
-        start = self.procedure.start(self.observations.search, wave, widths or {})
-        return plan_ladder(self.procedure.ladder, self.observations, start, mean_two_f)
-
-    def planner(
-        self,
-        candidate: Doppler,
-        mean_two_f: float,
-        *,
-        observations: ObservationPair | None = None,
-        strategy: Strategy | None = None,
-    ) -> Planner:
-        """A planner for one candidate."""
-        observations = observations or self.observations
-        return Planner(
-            candidate=candidate,
-            mean_two_f=mean_two_f,
-            found_in=observations.search,
-            data=observations.follow_up,
-            strategy=strategy or self.strategy,
-        )

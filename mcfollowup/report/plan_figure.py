@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from mcfollowup.arrays import Array
 from mcfollowup.campaign.plans import Question
+from mcfollowup.followup.cautions import DAY
 from mcfollowup.followup.zoom import thresholds
-from mcfollowup.followup.zoom.planner import DAY
 from mcfollowup.report.plots.style import BLUE, GREY, PLAN, RED, finish
 
 _PAPER = (5.0, 13.0)  # the range of mean 2F in its figure
@@ -22,7 +22,7 @@ def plan_figure(question: Question) -> Figure:
     strengths = np.union1d(4 + np.geomspace(ends[0] - 4, ends[1] - 4, 33), asked)
     marked = np.isin(strengths, asked)
     figure = Figure(figsize=(13, 4.2), layout="constrained")
-    if question.setup.procedure.ladder:
+    if question.setup.job.followup.method == "ladder":
         return _ladder(figure, question, strengths, marked)
     time_ax, cost_ax, bands_ax = figure.subplots(1, 3)
     for method, colour in ((1, BLUE), (2, RED)):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from mcfollowup.campaign.plans import Question
-from mcfollowup.followup.zoom.validity import group
+from mcfollowup.followup.cautions import group
 from mcfollowup.formats.words import time_span
 from mcfollowup.report.layout import wrapped
 from mcfollowup.report.phrases import aligned, whole

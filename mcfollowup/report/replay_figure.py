@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from mcfollowup.analysis.decoded import decode
 from mcfollowup.campaign.replay import loudest_template
 from mcfollowup.campaign.trial import Trial
-from mcfollowup.followup.zoom.planner import DAY
+from mcfollowup.followup.cautions import DAY
+from mcfollowup.followup.zoom.method import Zoomed
 from mcfollowup.fstat.rows.tiles import evaluate
 from mcfollowup.fstat.targeted import targeted
 from mcfollowup.observation.observation import Observation
@@ -40,7 +41,8 @@ def _threshold(trial: Trial) -> float:
 
 
 def _window(trial: Trial) -> Observation:
-    return trial.plan.window if trial.plan else trial.observations.follow_up
+    last, whole = trial.outcome.last, trial.scene.observations.follow_up
+    return last.observation if last and isinstance(trial.outcome, Zoomed) else whole
 
 
 def two_f_map(ax: Axes, trial: Trial) -> Axes:
@@ -60,7 +62,7 @@ def two_f_map(ax: Axes, trial: Trial) -> Axes:
         ref_time=centre.ref_time,
         orbit=np.outer(orbit, np.ones(len(steps))) if centre.binary else None,
     )
-    two_f = evaluate(trial.data, window, rows)
+    two_f = evaluate(trial.scene.data, window, rows)
     image = ax.pcolormesh(frequency * 1e6, f1dot, two_f, cmap="Blues", vmin=0, rasterized=True)
     ax.figure.colorbar(image, ax=ax, label="2F")
     ax.plot(
@@ -78,8 +80,8 @@ def accumulation(ax: Axes, trial: Trial) -> Axes:
     window, template = _window(trial), loudest_template(trial)
     counts = np.unique(np.linspace(1, len(window), 120).astype(int))
     days = (window.starts[counts - 1] + window.sft_duration - window.start) / DAY
-    two_f = [targeted(trial.data, window.take(slice(n)), template).total for n in counts]
-    snr2 = np.cumsum(snr2_per_sft(window, trial.source))[counts - 1]
+    two_f = [targeted(trial.scene.data, window.take(slice(n)), template).total for n in counts]
+    snr2 = np.cumsum(snr2_per_sft(window, trial.scene.source))[counts - 1]
     sigma = np.sqrt(8 + 4 * snr2)
     ax.fill_between(days, 4 + snr2 - sigma, 4 + snr2 + sigma, color=GREY, alpha=0.2, lw=0)
     ax.plot(days, 4 + snr2, GREY, label="Expected ± 1σ")  # noqa: RUF001

@@ -9,6 +9,7 @@ from mcfollowup.signals.source import Doppler
 from mcfollowup.space.ellipsoid import mismatch_ellipsoid
 from mcfollowup.space.grid import lay_grid
 from mcfollowup.space.metric import numerical_metric, phase_mismatch
+from mcfollowup.space.parameters import ALL_SKY, ParameterSpace
 
 _MAX_PASSES = 14
 _RETRIES = 2
@@ -19,10 +20,8 @@ def refine(
     observation: Observation,
     candidate: Doppler,
     mismatch: float,
+    space: ParameterSpace = ALL_SKY,
     *,
-    spindowns: int = 1,
-    directed: bool = False,
-    orbit: tuple[str, ...] = (),
     summed: bool = False,
     spread: Spread = map,
 ) -> tuple[Doppler, StackSlide]:
@@ -35,13 +34,9 @@ def refine(
     """
     best, reach, retries = candidate, mismatch, _RETRIES
     for _ in range(_MAX_PASSES):
-        around = mismatch_ellipsoid(
-            observation, best, reach, spindowns=spindowns, directed=directed, orbit=orbit
-        )
+        around = mismatch_ellipsoid(observation, best, reach, space)
         origin = around.chart.origin
-        metric = numerical_metric(
-            observation, origin, spindowns=spindowns, directed=directed, orbit=orbit
-        )
+        metric = numerical_metric(observation, origin, space)
         fine = min(reach / 12, 0.1)
         grid = lay_grid(around, metric, fine, lattice="anstar", region="ellipsoid")
         best = loudest_template(data, observation, grid, fine, spread)

@@ -9,13 +9,14 @@ from mcfollowup.arrays import Array
 from mcfollowup.observation.antenna import sky_basis
 from mcfollowup.observation.geometry import orbit_derivatives
 from mcfollowup.signals.orbit import shifted
-from mcfollowup.signals.source import SPINS, Doppler, advance
+from mcfollowup.signals.source import Doppler, advance
 from mcfollowup.space.metric import EARTH_RADIUS, LATITUDE
+from mcfollowup.space.parameters import ALL_SKY, ParameterSpace
 
 
 @dataclass(frozen=True, kw_only=True)
 class Chart:
-    """The coordinates of a metric: offsets in the spins, the `orbit` and two on the sky.
+    """The coordinates of a metric: offsets in the spins, the orbit and two on the sky.
 
     Moving on the sky changes the orbital Doppler shift, which a change of spins can undo around
     one `epoch`. The analytic metric's coordinates (nu, nudot, ..., n_x, n_y) undo all of it. The
@@ -23,27 +24,18 @@ class Chart:
     which the metric cannot see; this keeps the region straight near the ecliptic.
 
     A step in frequency alone changes only the physical frequency, so grids have rows.
-
-    A directed chart has no sky. `orbit` names the searched ones of `signals.orbit.COORDINATES`,
-    and is dropped for an isolated origin.
     """
 
     origin: Doppler
     epoch: float
     analytic: bool = False
-    spindowns: int = 1
-    directed: bool = False
-    orbit: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        if not self.origin.binary:
-            object.__setattr__(self, "orbit", ())
+    space: ParameterSpace = ALL_SKY
 
     @property
     def names(self) -> tuple[str, ...]:
         """The coordinates' names."""
         sky = ("n_x", "n_y") if self.analytic else ("east", "north")
-        return SPINS[: self.spindowns + 1] + self.orbit + (() if self.directed else sky)
+        return self.space.linear + sky * self.space.sky
 
     @property
     def extents(self) -> Array:
@@ -56,7 +48,7 @@ class Chart:
 
     def on_sky(self, offsets: Array) -> Array:
         """Which of the (m, dim) offsets are directions at all; the others map to the disc's rim."""
-        if self.directed:
+        if not self.space.sky:
             return np.ones(len(offsets), bool)
         return np.hypot(*self._disc(offsets)) <= 1
 
@@ -64,10 +56,10 @@ class Chart:
         """alpha (m,), delta (m,) and the spins (4, m) at the origin's reference time."""
         origin, count = self.origin, len(offsets)
         steps = np.zeros((4, count))
-        steps[: self.spindowns + 1] = offsets.T[: self.spindowns + 1]
+        steps[: len(self.space.spins)] = offsets.T[: len(self.space.spins)]
         if self.analytic:
             steps = advance(steps, origin.ref_time - self.epoch)
-        if self.directed:
+        if not self.space.sky:
             sky = np.full(count, origin.alpha), np.full(count, origin.delta)
             return *sky, origin.spins[:, None] + steps
 
@@ -94,16 +86,16 @@ class Chart:
         origin = self.origin
         if (own := origin.orbit) is None:
             return None
-        if not self.orbit:
+        if not self.space.orbit:
             return np.repeat(own[:, None], len(offsets), axis=1)
-        steps = dict(zip(self.orbit, offsets.T[self.spindowns + 1 :], strict=False))
+        steps = dict(zip(self.space.orbit, offsets.T[len(self.space.spins) :], strict=False))
         if "period" in steps:
             steps["period"] = steps["period"] / np.maximum(1 - steps["period"] / origin.period, 0.1)
         if "asini" in steps and "tasc" in steps:
             radian = origin.period / math.tau
             x, y = origin.asini + steps["asini"], origin.asini * steps["tasc"] / radian
             steps["asini"], steps["tasc"] = np.hypot(x, y) - origin.asini, np.arctan2(y, x) * radian
-        if not self.directed:
+        if self.space.sky:
             drop = np.sqrt(np.maximum(1 - np.sum(self._disc(offsets) ** 2, axis=0), 0)) - 1
             delay, rate = orbit_derivatives(self.epoch)[:2] @ self._frame[0]
             undone = {"tasc": delay + rate * (origin.tasc - self.epoch)}
@@ -137,7 +129,7 @@ class Chart:
         orbit, since = orbit_derivatives(self.epoch), self.epoch - self.origin.ref_time
         delay, *rates = (orbit @ self._frame[0]).tolist()
         own = advance(self.origin.spins, since + delay)
-        orders = range(self.spindowns + 1)
+        orders = range(len(self.space.spins))
         seen = [own[k] * (1 + rates[0]) ** (k + 1) + _lower_orders(k, own, rates) for k in orders]
 
         delay, *rates = orbit @ direction

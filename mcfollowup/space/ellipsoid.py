@@ -15,6 +15,7 @@ from mcfollowup.space.metric import (
     numerical_metric,
     phase_mismatch,
 )
+from mcfollowup.space.parameters import ALL_SKY, ParameterSpace
 
 _FEW_ORBITS = 1.5
 _MAX_CUTS = 8
@@ -50,11 +51,9 @@ def mismatch_ellipsoid(
     observation: Observation,
     centre: Doppler,
     mismatch: float,
+    space: ParameterSpace = ALL_SKY,
     *,
     analytic: bool = False,
-    spindowns: int = 1,
-    directed: bool = False,
-    orbit: tuple[str, ...] = (),
 ) -> Ellipsoid:
     """Everything within a StackSlide `mismatch` of `centre`.
 
@@ -63,22 +62,14 @@ def mismatch_ellipsoid(
     has no analytic metric, so it always gets the numerical one.
     """
     origin, analytic = centre.at(observation.middle), analytic and not centre.binary
-    chart = Chart(
-        origin=origin,
-        epoch=observation.middle,
-        analytic=analytic,
-        spindowns=spindowns,
-        directed=directed,
-        orbit=orbit,
-    )
+    space = space.of(centre)
+    chart = Chart(origin=origin, epoch=observation.middle, analytic=analytic, space=space)
     if analytic:
-        fisher = analytic_stackslide_metric(observation, spindowns, directed) / mismatch
+        fisher = analytic_stackslide_metric(observation, space) / mismatch
     else:
-        fisher = numerical_metric(
-            observation, origin, spindowns=spindowns, directed=directed, orbit=orbit
-        )
-        fisher = fisher / mismatch + np.diag(chart.extents**-2.0)
-        if chart.orbit and observation.span < _FEW_ORBITS * origin.period:
+        fisher = numerical_metric(observation, origin, space) / mismatch
+        fisher += np.diag(chart.extents**-2.0)
+        if space.orbit and observation.span < _FEW_ORBITS * origin.period:
             fisher = _straight_part(observation, chart, fisher, mismatch)
     return Ellipsoid(chart, inverse_root(fisher))
 
@@ -89,8 +80,8 @@ def _straight_part(observation: Observation, chart: Chart, fisher: Array, mismat
     Over part of one orbit, many orbits give nearly one phase. They lie along a curved valley, of
     which an ellipsoid can follow only a piece.
     """
-    fisher, size = fisher.copy(), chart.spindowns + 1 + len(chart.orbit)
-    axes = np.arange(chart.spindowns + 1, size)
+    fisher, size = fisher.copy(), len(chart.space.linear)
+    axes = np.arange(len(chart.space.spins), size)
     for _ in range(_MAX_CUTS):
         root = inverse_root(fisher[:size, :size])  # at the origin's place on the sky
         reach = np.linalg.norm(root[axes], axis=1)

@@ -1,8 +1,7 @@
-"""Coordinates in which the phase is linear, so that one metric holds over the whole sky.
+"""A box in coordinates where the phase is linear, so that one metric holds over the whole sky.
 
-They are the offsets in the spins and the orbit, and the change in the three components of the unit
-vector towards the source. Those of the orbit and the sky are scaled by the frequency, as their
-phases are.
+They are those of `ParameterSpace.slopes`. The orbit's and the sky's are scaled by the frequency, as
+their phases are.
 """
 
 from collections.abc import Sequence
@@ -14,10 +13,12 @@ import numpy as np
 from mcfollowup.arrays import Array
 from mcfollowup.observation.antenna import sky_frame
 from mcfollowup.observation.observation import Observation
-from mcfollowup.signals import orbit
+from mcfollowup.signals.orbit import COORDINATES
 from mcfollowup.signals.source import SPINS, Doppler
 from mcfollowup.signals.track import Track
 from mcfollowup.space.box import SKY
+from mcfollowup.space.metric import LinearPhase
+from mcfollowup.space.parameters import ParameterSpace
 
 _ANTENNA = 1.0  # mismatch per square radian from the antenna pattern, which the phase cannot see
 
@@ -34,31 +35,31 @@ class Flat:
     names: Sequence[str]
 
     @cached_property
+    def space(self) -> ParameterSpace:
+        spins, moves = (tuple(n for n in self.names if n in of) for of in (SPINS, COORDINATES))
+        return ParameterSpace(spins=spins, orbit=moves, sky=self.names[-1] in SKY)
+
+    @property
     def inner(self) -> int:
         """How many coordinates come before the sky's three."""
-        return sum(name not in SKY for name in self.names)
+        return len(self.space.linear)
 
     @property
     def has_sky(self) -> bool:
-        return self.inner < len(self.names)
+        return self.space.sky
 
     @cached_property
     def path(self) -> Track:
         return Track(self.observation.geometry, self.origin)
 
     @cached_property
-    def slopes(self) -> Array:
-        """(2, size, n) the derivatives of each SFT's phase in cycles, and of its frequency."""
-        path, geometry = self.path, self.observation.geometry
-        powers = [np.ones_like(path.tau), path.tau]
-        orders = [SPINS.index(name) for name in self.names if name in SPINS]
-        powers += [powers[1] ** k / (1, 1, 2, 6, 24)[k] for k in range(2, orders[-1] + 2)]
-        parts = [np.array([[powers[k + 1] for k in orders], [powers[k] for k in orders]])]
-        parts.append(orbit.phase_slopes(path, [n for n in self.names if n in orbit.COORDINATES]))
-        if self.has_sky:
-            frequency = path.intrinsic_frequency * self.stretch
-            parts.append(np.array([geometry.position, geometry.velocity]) * frequency)
-        return np.concatenate(parts, axis=1)
+    def _phase(self) -> LinearPhase:
+        return LinearPhase.along(self.observation, self.path, self.space)
+
+    @property
+    def slopes(self) -> tuple[Array, Array]:
+        """(size, n) each: the derivatives of each SFT's phase in cycles, and of its frequency."""
+        return self._phase.slopes, self._phase.rates
 
     @property
     def stretch(self) -> Array | float:
@@ -66,36 +67,28 @@ class Flat:
         return 1 - self.path.orbital[1] if self.origin.binary else 1.0
 
     @cached_property
-    def _sums(self) -> tuple[Array, Array]:
-        observation = self.observation
-        weights = observation.amplitude_weights(self.origin.frequency) ** 2
-        total = observation.segment_sums(weights)
-        slopes, rates = self.slopes
-        means = observation.segment_sums(slopes * weights) / total
-        slopes = slopes - np.repeat(means, np.diff(observation.edges), axis=-1)
-        within = weights * (observation.sft_duration**2 / 12)
-        products = (slopes * weights)[:, None] * slopes + (rates * within)[:, None] * rates
-        metrics = (4 * np.pi**2 * observation.segment_sums(products) / total).T
-        if self.has_sky:
-            metrics[:, self.inner :, self.inner :] += _ANTENNA * np.eye(3)
-        return metrics, total / total.sum()
+    def _antenna(self) -> Array:
+        return np.diag(_ANTENNA * (np.arange(self.space.size) >= self.inner))
 
     @cached_property
     def metric(self) -> Array:
         """(size, size) the metric of the sum over segments."""
-        metrics, shares = self._sums
-        return np.tensordot(shares, metrics, 1)
+        return self._phase.metric(self.observation.edges) + self._antenna
+
+    @cached_property
+    def _segment_metrics(self) -> Array:
+        return self._phase.segment_metrics() + self._antenna
 
     @cached_property
     def slides(self) -> Array:
         """(N, size) the change of frequency that best imitates each coordinate in each segment."""
-        metrics = self._sums[0]
+        metrics = self._segment_metrics
         return metrics[:, 0] / metrics[:, :1, 0]
 
     @cached_property
     def coarse_metrics(self) -> Array:
         """(N, size, size) each segment's own metric, less what a change of frequency undoes."""
-        metrics = self._sums[0]
+        metrics = self._segment_metrics
         return metrics - metrics[:, :, :1] * self.slides[:, None]
 
     @cached_property
@@ -107,7 +100,7 @@ class Flat:
 
     def jacobian(self, alpha: Array, delta: Array) -> Array:
         """(m, size, dim) the coordinates' derivatives by `names`, at m places on the sky."""
-        out = np.zeros((len(alpha), self.inner + 3 * self.has_sky, len(self.names)))
+        out = np.zeros((len(alpha), self.space.size, len(self.names)))
         out[:, : self.inner, : self.inner] = np.eye(self.inner)
         _, east, north = sky_frame(alpha, delta)
         for k in range(self.inner, len(self.names)):
@@ -119,7 +112,7 @@ class Flat:
     def coordinates(self, offsets: Array, alpha: Array, delta: Array, frequency: Array) -> Array:
         """(size, m) from the (dim, m) offsets along `names`, whose sky part is not read."""
         scale = frequency / self.origin.frequency
-        spins = sum(name in SPINS for name in self.names)
+        spins = len(self.space.spins)
         parts = [offsets[:spins], offsets[spins : self.inner] * scale]
         if self.has_sky:
             parts.append((sky_frame(alpha, delta)[0] - self.origin.direction[:, None]) * scale)

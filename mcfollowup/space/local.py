@@ -15,39 +15,26 @@ from mcfollowup.observation.observation import Observation
 from mcfollowup.signals import orbit
 from mcfollowup.signals.source import SPINS, Doppler
 from mcfollowup.signals.track import Track
+from mcfollowup.space.metric import LinearPhase
+from mcfollowup.space.parameters import ParameterSpace
 
 _OBLIQUITY = 0.40909280
 ECLIPTIC_POLE = np.array([0, -math.sin(_OBLIQUITY), math.cos(_OBLIQUITY)])
 
-# How far one demodulation serves. Each loses up to 2% of the SNR^2 at its limit.
+# How far one demodulation serves: in SFT bins, where a shift x loses (pi x)^2 / 3; in radians on
+# the sky, where the antenna patterns lose about x^2; and in `orbit_reach`. Each loses 2% of SNR^2.
 _BINS, _SKY, _ORBIT = 0.07, 0.15, 0.5
 
 
-@dataclass(frozen=True)
-class Coordinates:
-    """The parameters that are searched; all others keep the values of `base`.
+@dataclass(frozen=True, kw_only=True)
+class Coordinates(ParameterSpace):
+    """A space around one wave, `base`, which gives the parameters that are not searched.
 
-    A point is an array: offsets from `base` in the `spins`, then in the `orbit`, and then, if the
-    `sky` is searched, the unit vector towards the source.
+    A point is a (size,) array: offsets from `base` in the `spins`, then in the `orbit`, and then,
+    if the `sky` is searched, the unit vector towards the source.
     """
 
     base: Doppler
-    spins: tuple[str, ...]
-    orbit: tuple[str, ...] = ()
-    sky: bool = True
-
-    @property
-    def linear(self) -> tuple[str, ...]:
-        return self.spins + self.orbit
-
-    @property
-    def dimensions(self) -> int:
-        return len(self.linear) + 2 * self.sky
-
-    @property
-    def size(self) -> int:
-        """The length of a point."""
-        return len(self.linear) + 3 * self.sky
 
     def point(self, doppler: Doppler) -> Array:
         doppler = doppler.at(self.base.ref_time)
@@ -83,55 +70,17 @@ def mirrored(point: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class LocalPhase:
-    """The phase near the point `origin`: that of `path`, plus `(point - origin) @ slopes`.
-
-    Attributes
-    ----------
-    slopes
-        (size, n) in cycles per unit.
-    drift
-        (size, size) `offset @ drift @ offset` is the mean square of the change in frequency.
-    weights
-        (n,) the SFTs' noise weights, which sum to 1.
-    """
+class LocalPhase(LinearPhase):
+    """The phase near the point `origin`: that of `path`, plus `(point - origin) @ slopes`."""
 
     coordinates: Coordinates
-    observation: Observation
     origin: Array
-    path: Track
-    slopes: Array
-    drift: Array
-    weights: Array
 
     @classmethod
     def around(cls, coordinates: Coordinates, data: Observation, origin: Array) -> "LocalPhase":
-        geometry, doppler = data.geometry, coordinates.doppler(origin)
-        path = Track(geometry, doppler)
-        slopes, rates = both = np.empty((2, coordinates.size, len(data)))
-        powers: list[Array | float] = [1.0]
-        for order in range(1, 2 + max(map(SPINS.index, coordinates.spins), default=-1)):
-            powers.append(powers[-1] * path.tau / order)
-        for k, order in enumerate(map(SPINS.index, coordinates.spins)):
-            rates[k], slopes[k] = powers[order : order + 2]
-        orbital = slice(len(coordinates.spins), len(coordinates.linear))
-        both[:, orbital] = orbit.phase_slopes(path, coordinates.orbit)
-        if coordinates.sky:
-            barycentric = path.frequency / geometry.rate(doppler.direction)
-            slopes[-3:], rates[-3:] = geometry.position, geometry.velocity
-            both[:, -3:] *= barycentric
-        weights = data.amplitude_weights(doppler.frequency) ** 2 / len(data)
-        return cls(coordinates, data, origin, path, slopes, (rates * weights) @ rates.T, weights)
-
-    def metric(self, edges: Array) -> Array:
-        """(size, size) the StackSlide metric of the segments that start at these SFTs."""
-        if (key := edges.tobytes()) not in self._metrics:
-            sums = np.add.reduceat(self.slopes * self.weights, edges[:-1], axis=1)
-            means = sums / np.add.reduceat(self.weights, edges[:-1])
-            spread = (self.slopes - np.repeat(means, np.diff(edges), axis=1)) * self._roots
-            within = self.drift * (self.observation.sft_duration**2 / 12)
-            self._metrics[key] = math.tau**2 * (spread @ spread.T + within)
-        return self._metrics[key]
+        path = Track(data.geometry, coordinates.doppler(origin))
+        linear = LinearPhase.along(data, path, coordinates)
+        return cls(**vars(linear), coordinates=coordinates, origin=origin)
 
     def hertz(self, offsets: Array) -> Array:
         """(m,) the root mean square change in frequency at (m, size) offsets."""
@@ -147,11 +96,3 @@ class LocalPhase:
         reach = self.coordinates.orbit_reach(self.observation.span) * _ORBIT
         reach[len(self.coordinates.linear) :] = _SKY
         return self.drift * (self.observation.sft_duration / _BINS) ** 2 + np.diag(reach**-2.0)
-
-    @cached_property
-    def _roots(self) -> Array:
-        return np.sqrt(self.weights)
-
-    @cached_property
-    def _metrics(self) -> dict[bytes, Array]:
-        return {}

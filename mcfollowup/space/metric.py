@@ -1,12 +1,12 @@
 """Phase metrics: mismatch = offset @ metric @ offset (eq:1).
 
-The coordinates are the frequency, then the spin-downs, then those of an orbit that are searched,
-then (unless directed) two on the sky. With several segments the metric is the semi-coherent one,
-and with one segment the coherent one.
+The coordinates are those of a `ParameterSpace`. With several segments the metric is the
+semi-coherent one, and with one segment the coherent one.
 """
 
 import math
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import erfa
 import numpy as np
@@ -14,9 +14,9 @@ import numpy as np
 from mcfollowup.arrays import Array
 from mcfollowup.observation.antenna import sky_basis
 from mcfollowup.observation.observation import Observation
-from mcfollowup.signals.orbit import phase_slopes
 from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.track import Track, track
+from mcfollowup.space.parameters import ALL_SKY, ParameterSpace
 
 EARTH_RADIUS = 6378137 / erfa.CMPS  # tau_E, s
 LATITUDE = math.radians(38.5)  # between Hanford and Livingston
@@ -25,59 +25,91 @@ _ORDERS = np.arange(1, 5)
 _FACTORIALS = np.array([1.0, 2.0, 6.0, 24.0])
 
 
-def numerical_metric(
-    observation: Observation,
-    point: Doppler,
-    *,
-    spindowns: int = 1,
-    directed: bool = False,
-    orbit: tuple[str, ...] = (),
-) -> Array:
-    """The noise-weighted covariance of the phase's derivatives within segments, over actual SFTs.
+@dataclass(frozen=True, eq=False)
+class LinearPhase:
+    """A wave's phase to first order in the offsets of a space. Every numerical metric is made here.
 
-    The spins are those at `point.ref_time`. The sky coordinates are radians east and north in the
-    tangent plane. `orbit` names those of `signals.orbit.COORDINATES` that are searched if the
-    point is a binary. Nothing is assumed of the period against the length of a segment.
+    A metric is (2 pi)^2 times the noise-weighted covariance of the phase's derivatives, taken
+    within each segment over the actual SFTs. An offset also changes the frequency within an SFT,
+    which adds T_SFT^2 / 12 times that change squared.
+
+    Attributes
+    ----------
+    slopes, rates
+        (size, n) from `ParameterSpace.slopes`.
+    weights
+        (n,) the SFTs' noise weights, which sum to 1.
     """
-    path, geometry = track(observation, point), observation.geometry
-    spins, orbit = spindowns + 1, orbit if point.binary else ()
-    sky = spins + len(orbit)
-    size = sky if directed else sky + 2
-    slopes, rates = np.empty((2, size, len(observation)))  # d(cycles), and its rate within an SFT
-    rates[0], slopes[0] = 1, path.tau
-    for k in range(1, spins):
-        rates[k] = slopes[k - 1]
-        np.multiply(slopes[k - 1], path.tau / (k + 1), out=slopes[k])
-    if orbit:
-        slopes[spins:sky], rates[spins:sky] = phase_slopes(path, orbit)
-    if not directed:
-        tangent = sky_basis(point.alpha, point.delta)[0][1:]
-        np.multiply(tangent @ geometry.position, path.intrinsic_frequency, out=slopes[sky:])
-        np.matmul(tangent * point.frequency, geometry.velocity, out=rates[sky:])
-        if point.binary:
-            slopes[sky:] *= 1 - path.orbital[1]
 
-    weights = observation.amplitude_weights(point.frequency) ** 2
-    slopes = _within_segments(observation, slopes, weights)
-    within = (rates * weights) @ rates.T * (observation.sft_duration**2 / 12)
-    return 4 * np.pi**2 * ((slopes * weights) @ slopes.T + within) / weights.sum()
+    observation: Observation
+    path: Track
+    slopes: Array
+    rates: Array
+    weights: Array
+
+    @classmethod
+    def along(
+        cls, observation: Observation, path: Track, space: ParameterSpace, axes: Array | None = None
+    ) -> "LinearPhase":
+        slopes, rates = space.slopes(path, axes)
+        return cls(observation, path, slopes, rates, _weights(observation, path.doppler))
+
+    @cached_property
+    def drift(self) -> Array:
+        """(size, size) `offset @ drift @ offset` is the mean square change in frequency."""
+        return (self.rates * self.weights) @ self.rates.T
+
+    def metric(self, edges: Array) -> Array:
+        """(size, size) the StackSlide metric of the segments that start at these SFTs."""
+        if (key := edges.tobytes()) not in self._metrics:
+            spread = _within_segments(self.slopes, self.weights, edges) * np.sqrt(self.weights)
+            within = self.drift * (self.observation.sft_duration**2 / 12)
+            self._metrics[key] = math.tau**2 * (spread @ spread.T + within)
+        return self._metrics[key]
+
+    def segment_metrics(self) -> Array:
+        """(N, size, size) each segment's own metric. `metric` is their noise-weighted mean."""
+        data, weights = self.observation, self.weights
+        spread = _within_segments(self.slopes, weights, data.edges)
+        within = self.rates * (weights * data.sft_duration**2 / 12)
+        products = (spread * weights)[:, None] * spread + within[:, None] * self.rates
+        return (math.tau**2 * data.segment_sums(products) / data.segment_sums(weights)).T
+
+    @cached_property
+    def _metrics(self) -> dict[bytes, Array]:
+        return {}
+
+
+def numerical_metric(
+    observation: Observation, point: Doppler, space: ParameterSpace = ALL_SKY
+) -> Array:
+    """(dim, dim) the metric in the spins at `point.ref_time`, the orbit, and radians on the sky.
+
+    Those run east and north. Nothing is assumed of an orbit's period against a segment's length.
+    """
+    tangent = sky_basis(point.alpha, point.delta)[0][1:]
+    phase = LinearPhase.along(observation, track(observation, point), space.of(point), tangent)
+    return phase.metric(observation.edges)
 
 
 def phase_mismatch(observation: Observation, one: Doppler, other: Doppler) -> float:
     """The noise-weighted variance, within segments, of two waves' exact phase difference."""
     cycles = Track(observation.geometry, one).cycles - Track(observation.geometry, other).cycles
-    weights = observation.amplitude_weights(one.frequency) ** 2
-    cycles = _within_segments(observation, cycles, weights)
-    return float(4 * np.pi**2 * np.average(cycles**2, weights=weights))
+    weights = _weights(observation, one)
+    return float(math.tau**2 * _within_segments(cycles, weights, observation.edges) ** 2 @ weights)
 
 
-def _within_segments(observation: Observation, values: Array, weights: Array) -> Array:
+def _weights(observation: Observation, wave: Doppler) -> Array:
+    return observation.amplitude_weights(wave.frequency) ** 2 / len(observation)
+
+
+def _within_segments(values: Array, weights: Array, edges: Array) -> Array:
     """(..., n) values less their segment's weighted mean."""
-    means = observation.segment_sums(values * weights) / observation.segment_sums(weights)
-    return values - np.repeat(means, np.diff(observation.edges), axis=-1)
+    sums = np.add.reduceat(values * weights, edges[:-1], axis=-1)
+    return values - np.repeat(sums / np.add.reduceat(weights, edges[:-1]), np.diff(edges), axis=-1)
 
 
-def analytic_metric(segments: Array, *, spindowns: int = 1, directed: bool = False) -> Array:
+def analytic_metric(segments: Array, space: ParameterSpace = ALL_SKY) -> Array:
     """Pletsch's metric in its many-day limit, for gap-free (N, 2) segments timed from the epoch.
 
     The coordinates are those of `Chart` with `analytic=True`.
@@ -85,28 +117,28 @@ def analytic_metric(segments: Array, *, spindowns: int = 1, directed: bool = Fal
     >>> np.diag(analytic_metric(np.array([[-0.5, 0.5]]))) / [np.pi**2 / 3, np.pi**2 / 180, 1, 1]
     array([1. , 1. , 0.5, 0.5])
     """
-    spins = spindowns + 1
+    spins = len(space.spins)
     time = segments[:, :1] + (segments[:, 1:] - segments[:, :1]) * (_NODES + 1) / 2
     slopes = time[..., None] ** _ORDERS[:spins] / _FACTORIALS[:spins]
     slopes -= (_WEIGHTS / 2 @ slopes)[:, None]
     slopes = (slopes * np.sqrt(_WEIGHTS / 2)[:, None]).reshape(-1, spins)
-    metric = np.eye(spins if directed else spins + 2) / 2
+    metric = np.eye(spins + 2 * space.sky) / 2
     metric[:spins, :spins] = 4 * np.pi**2 * slopes.T @ slopes / len(segments)
     return metric
 
 
 @lru_cache(maxsize=4096)
-def analytic_coherent_metric(duration: float, spindowns: int, directed: bool) -> Array:
+def analytic_coherent_metric(duration: float, space: ParameterSpace) -> Array:
     """The analytic metric of one window, about its middle."""
     segments = np.array([[-duration / 2, duration / 2]])
-    return analytic_metric(segments, spindowns=spindowns, directed=directed)
+    return analytic_metric(segments, space)
 
 
 @lru_cache(maxsize=4)
-def analytic_stackslide_metric(observation: Observation, spindowns: int, directed: bool) -> Array:
+def analytic_stackslide_metric(observation: Observation, space: ParameterSpace) -> Array:
     """The analytic metric of the segments that hold data, about the middle of the observation."""
     segments = observation.segments[observation.filled] - observation.middle
-    return analytic_metric(segments, spindowns=spindowns, directed=directed)
+    return analytic_metric(segments, space)
 
 
 def inverse_root(metric: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from mcfollowup.signals.orbit import COORDINATES
 from mcfollowup.signals.source import SPINS, Doppler
 from mcfollowup.space.balls import MISMATCH, Balls, ball_volume
 from mcfollowup.space.local import Coordinates, LocalPhase
+from mcfollowup.space.parameters import ParameterSpace
 
 _WIDEST_SKY = 0.3  # rad; a ball's radius where the data hardly resolve the sky
 _FEWEST = 300  # templates: a small region can afford a dense bank
@@ -20,7 +21,7 @@ _MARGIN = 0.3  # added to the root of the mismatch, which a search states only o
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Start:
+class StartRegion:
     """Everything within a `mismatch` of the candidate or, if that is None, a box around it.
 
     Attributes
@@ -50,6 +51,12 @@ class Start:
         limits = np.minimum(self.limits, reach)
         return Balls(self.coordinates, metric / mismatch + np.diag(limits**-2.0), centres)
 
+    @property
+    def axes(self) -> Array:
+        """(size, dimensions) the semi-axes of a region that is no box, without its margin."""
+        assert self.mismatch is not None
+        return self.balls(self.metric, self.mismatch, self.phase.origin[None]).factors[0]
+
     @cached_property
     def whole(self) -> Balls:
         """The region with its margin as one ball; for a box, the ball that touches its faces."""
@@ -65,7 +72,7 @@ class Start:
         corners = 2**dimensions / ball_volume(dimensions) if self.mismatch is None else 1
         return max(float(self.whole.templates(self.metric)[0]) * corners, _FEWEST)
 
-    def widened(self, templates: float) -> "Start":
+    def widened(self, templates: float) -> "StartRegion":
         """The same centre with a larger mismatch, which about this many templates fill."""
         assert self.mismatch is not None
         factor = (templates / self.templates) ** (2 / max(self.coordinates.dimensions, 2))
@@ -86,7 +93,7 @@ class Start:
             pass
         return self.coordinates.doppler(points[0])
 
-    def cells(self, metric: Array, two_f: float, drift: float) -> float:
+    def independent_trials(self, metric: Array, two_f: float, drift: float) -> float:
         """The region's independent trials in a search with this metric, for a peak this high.
 
         A peak of height u fills (2 pi / u)^(1/2) of the metric's length in each direction. Later
@@ -99,7 +106,7 @@ class Start:
         axes = np.sqrt(self.whole.squares(metric)) + drift * np.sqrt(self._ball.squares(metric))
         return self._regions * float(np.prod(1 + side * axes * math.sqrt(two_f / math.tau)))
 
-    def with_cluster_members(self, waves: Sequence[Doppler]) -> "Start":
+    def with_cluster_members(self, waves: Sequence[Doppler]) -> "StartRegion":
         if not (waves and self.coordinates.dimensions):
             return self
         return replace(
@@ -118,44 +125,55 @@ class Start:
         return self.balls(self.metric, MISMATCH, self.phase.origin[None])
 
 
-def start_region(
-    observation: Observation,
-    candidate: Doppler,
-    *,
-    mismatch: float,
-    widths: Mapping[str, float],
-    spindowns: int = 1,
-    directed: bool = False,
-    orbit: tuple[str, ...] = (),
-) -> Start:
-    """The region around a candidate of a search in these segments.
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """How far a search may have left its candidate from the signal.
 
-    `widths` are half-widths at the candidate's reference time, by coordinate or `sky`. Zero holds
-    a parameter fixed, and any other value makes the region a box, which the `mismatch` completes.
+    Attributes
+    ----------
+    mismatch
+        That of the search's grid.
+    widths
+        Half-widths at the candidate's reference time, by coordinate or `sky`. Zero holds a
+        parameter fixed, and any other value makes the region a box, which `mismatch` completes.
     """
-    usual = {*SPINS[: spindowns + 1], *orbit, *(() if directed else ("sky",))}
 
-    def free(*names: str) -> tuple[str, ...]:
-        return tuple(name for name in names if widths.get(name, name in usual))
+    space: ParameterSpace
+    mismatch: float
+    widths: Mapping[str, float] = field(default_factory=dict)
 
-    spins = free(*SPINS)
-    movable = spins == SPINS[: len(spins)] and not any(widths.values())
-    coordinates = Coordinates(
-        candidate.at(observation.middle) if movable else candidate,
-        spins,
-        free(*COORDINATES) if candidate.binary else (),
-        bool(free("sky")),
-    )
-    phase = LocalPhase.around(coordinates, observation, coordinates.point(coordinates.base))
-    names = coordinates.linear + ("sky",) * 3 * coordinates.sky
-    limits = np.array([widths.get(name, math.inf) for name in names])
-    start = Start(phase=phase, mismatch=mismatch, limits=limits)
-    if np.isinf(limits).all():
-        return start
-    factor = start.balls(start.metric, mismatch, phase.origin[None]).factors[0]
-    bands = np.linalg.norm(factor, axis=1)
-    bands[len(coordinates.linear) :] = np.linalg.norm(bands[len(coordinates.linear) :])
-    return replace(start, mismatch=None, limits=np.where(np.isinf(limits), bands, limits))
+    def with_widths(self, widths: Mapping[str, float]) -> "Uncertainty":
+        """With a candidate's own half-widths in place of these. `ecc` stands for kappa and eta."""
+        named = {**self.widths, **widths}
+        if "ecc" in named:
+            named |= dict.fromkeys(("kappa", "eta"), named.pop("ecc"))
+        return replace(self, widths=named)
+
+    def around(self, observation: Observation, candidate: Doppler) -> StartRegion:
+        """The region around a candidate of a search in these segments."""
+        widths, space = self.widths, self.space.of(candidate)
+        usual = {*space.linear, *["sky"] * space.sky}
+
+        def free(*names: str) -> tuple[str, ...]:
+            return tuple(name for name in names if widths.get(name, name in usual))
+
+        spins = free(*SPINS)
+        movable = spins == SPINS[: len(spins)] and not any(widths.values())
+        coordinates = Coordinates(
+            base=candidate.at(observation.middle) if movable else candidate,
+            spins=spins,
+            orbit=free(*COORDINATES) if candidate.binary else (),
+            sky=bool(free("sky")),
+        )
+        phase = LocalPhase.around(coordinates, observation, coordinates.point(coordinates.base))
+        names = coordinates.linear + ("sky",) * 3 * coordinates.sky
+        limits = np.array([widths.get(name, math.inf) for name in names])
+        start = StartRegion(phase=phase, mismatch=self.mismatch, limits=limits)
+        if np.isinf(limits).all():
+            return start
+        bands = np.linalg.norm(start.axes, axis=1)
+        bands[len(coordinates.linear) :] = np.linalg.norm(bands[len(coordinates.linear) :])
+        return replace(start, mismatch=None, limits=np.where(np.isinf(limits), bands, limits))
 
 
 def _linear(coordinates: Coordinates, observation: Observation) -> Array:

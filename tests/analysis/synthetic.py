@@ -7,8 +7,8 @@ from scipy import stats
 
 from mcfollowup import load, store
 from mcfollowup.analysis.summary import summary_table
-from mcfollowup.store.columns import TRIAL_COLUMNS, follow_up_columns
 from mcfollowup.store.header import Header, Point
+from tests.support.columns import TRIAL_COLUMNS, follow_up_columns
 
 NOISE_FLOOR = 1e-23
 CALIBRATION = {

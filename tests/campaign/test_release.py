@@ -1,18 +1,24 @@
-"""The jobs and files of release 0.1, against what that release gave: see release_0_1/make.py."""
+"""The jobs and files of each release, against what it gave: see the make.py of its folder."""
 
 import importlib
 import json
+import re
+import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import mcfollowup
 from mcfollowup.campaign.follow_up import FollowUp
 from mcfollowup.campaign.replay import differences, rerun
 from mcfollowup.campaign.simulation import Campaign
+from mcfollowup.cli.replay import replay
+from mcfollowup.followup.ladder import rules
 from tests.support.builders import ROOT
 
 OLD = Path(__file__).with_name("release_0_1")
+NEWER = OLD.with_name("release_0_2")
 JOBS = json.loads((OLD / "trials.json").read_text())
 
 
@@ -46,3 +52,35 @@ def test_released_imports_give_the_names_at_the_top(module, name):
     assert getattr(importlib.import_module(f"mcfollowup.{module}"), name) is getattr(
         mcfollowup, name
     )
+
+
+@pytest.mark.parametrize("path", [NEWER / "campaign.h5", ROOT / "results" / "ladder.h5"])
+def test_a_released_ladder_replays(path):
+    for _, row in mcfollowup.load(path).trials.iloc[[0, -2, -1]].iterrows():
+        _, again, stored = rerun(path, row.trial, row.point)
+        assert differences(again.row, stored) == []
+
+
+def test_replay_shows_both_values_and_names_the_release(monkeypatch, capsys):
+    monkeypatch.setattr(rules, "REGION_SHARE", 0.001)
+    replay(NEWER / "campaign.h5", trial=0, point=1)
+    said = capsys.readouterr().out
+    assert f"Release 0.2.0 stored trial 0, and {mcfollowup.__version__} gives other values" in said
+    assert re.search(r"templates: stored \d+, replayed \d+", said)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["campaign.h5", "follow-up.h5"])
+def test_a_file_of_release_0_2_resumes_with_its_rows_whole(name, tmp_path):
+    old, path = mcfollowup.load(NEWER / name), shutil.copy(NEWER / name, tmp_path)
+    (job := tmp_path / "job.yaml").write_text(old.header.job)
+    options = {"output": path, "workers": 1, "progress": False}
+    if name == "campaign.h5":
+        new = mcfollowup.run(job, **options)
+    else:
+        files = {"sfts": f"{OLD}/*.sft", "candidates": OLD / "candidates.csv"}
+        new = mcfollowup.follow_up(NEWER / "follow-up.yaml", **files, **options)
+    assert len(new.trials) == old.header.trials * len(old.header.points) > len(old.trials)
+    assert (new.trials.status != "error").all()
+    kept = new.trials.merge(old.trials[["point", "trial"]])[old.trials.columns]
+    pd.testing.assert_frame_equal(kept, old.trials, check_categorical=False)

@@ -40,14 +40,14 @@ def test_a_real_observing_run_reaches_its_plan(public_data, run):
 def test_the_search_sees_only_the_candidate(monkeypatch):
     """Move the candidate far from the source, and the signal must be lost."""
     setup = Campaign.from_job(paper_job()).setup(0)
-    fisher = type(setup.strategy).fisher
+    fisher = type(setup.method.strategy).fisher
     calls = []
 
     def far(strategy, *arguments):
         calls.append(None)
         return fisher(strategy, *arguments).scaled(30 if len(calls) % 2 else 1)
 
-    monkeypatch.setattr(type(setup.strategy), "fisher", far)
+    monkeypatch.setattr(type(setup.method.strategy), "fisher", far)
     rows = [trial_module.run_trial(setup, 0, k).row for k in range(40)]
     assert np.mean([row["loudest_signal"] > row["two_f_threshold"] for row in rows]) < 0.2
 

@@ -13,8 +13,8 @@ import threadpoolctl
 from distributed import WorkerPlugin
 
 from mcfollowup.store import read
-from mcfollowup.store.columns import TRIAL_COLUMNS, follow_up_columns
 from mcfollowup.store.header import Header, Point
+from tests.support.columns import TRIAL_COLUMNS, follow_up_columns
 
 ROOT = Path(__file__).resolve().parents[2]
 CHEAP_JOB = [ROOT / "jobs" / "paper.yaml", "--set", "observation.segments=12"]

@@ -10,14 +10,14 @@ from scipy import stats
 from benchmarks import ladder
 from benchmarks.verdicts import setup_of
 from mcfollowup.campaign.scene import draw_scene, find_candidate
-from mcfollowup.campaign.trial import run_trial
-from mcfollowup.followup.method import Candidate
-from mcfollowup.followup.verdict import judge
+from mcfollowup.campaign.trial import run_trial, set_trial
+from mcfollowup.followup.method import Candidate, Inquiry
 from mcfollowup.fstat.targeted import targeted
 from mcfollowup.search.region import search_box
 from mcfollowup.signals.noise import GaussianNoise
 from mcfollowup.space.box import Box
 from tests.support.builders import ALPHA, DAY, START, doppler
+from tests.support.judging import row_of
 
 ECLIPTIC = {"population.sky": {"alpha": 1.461, "delta": 0.405}}
 NOISY_THIRD = {
@@ -30,9 +30,13 @@ def at_least(found, count, share):
     return stats.binomtest(found, count, share, alternative="less").pvalue > ALPHA
 
 
+def climbed(setup, *given):
+    return setup.method.run(Inquiry(*given))
+
+
 def scene_of(setup, seed=0):
     scene = draw_scene(setup, 0, rng := np.random.default_rng(seed))
-    return scene, find_candidate(setup, scene, rng)[0]
+    return scene, find_candidate(setup, scene, rng)[1]
 
 
 def test_weak_signals_are_confirmed_with_errors_that_cover():
@@ -88,9 +92,7 @@ def test_the_loudest_noise_of_a_search_is_not_confirmed_on_its_own_data(segments
     for k in range(20):
         box = Box(doppler(among, frequency=100 + k / 50, delta=0.9), {"frequency": 0.009})
         found = search_box(noise, among, box, mismatch=0.3, top=1).templates[0]
-        verdicts.append(
-            judge(setup.procedure, noise, setup.observations, Candidate(found)).row["verdict"]
-        )
+        verdicts.append(climbed(setup, noise, setup.observations, Candidate(found)).verdict)
     assert at_least(len(verdicts) - verdicts.count("confirmed"), len(verdicts), 0.99)
     assert segments == 3 or at_least(verdicts.count("rejected"), len(verdicts), 0.95)
 
@@ -98,27 +100,26 @@ def test_the_loudest_noise_of_a_search_is_not_confirmed_on_its_own_data(segments
 def test_p_values_in_noise_are_not_too_small_on_other_data():
     setup = setup_of({"observation.segments": 8, "followup.detectors": ["V1", "K1"]})
     rungs = [
-        judge(
-            setup.procedure, GaussianNoise(k), setup.observations, scene_of(setup, k)[1]
-        ).climb.stages
+        climbed(setup, GaussianNoise(k), setup.observations, scene_of(setup, k)[1]).rungs
         for k in range(40)
     ]
-    assert at_least(sum(climbed[-1].p_value > 0.1 for climbed in rungs), len(rungs), 0.9)
+    assert at_least(sum(each[-1].p_value > 0.1 for each in rungs), len(rungs), 0.9)
 
 
 def test_a_trial_and_a_real_candidate_get_the_same_answer():
     setup = setup_of({})
-    scene, candidate = scene_of(setup)
-    real = judge(setup.procedure, scene.data, scene.observations, candidate)
-    trial = judge(setup.procedure, scene.data, scene.observations, candidate, control=scene.noise)
-    assert real.best == trial.best
-    for name in ("verdict", "p_value", "stages", "sigma_frequency", "h0"):
-        assert real.row[name] == trial.row[name]
-    last = real.climb.stages[-1].observation
-    assert real.row["two_f"] == pytest.approx(targeted(scene.data, last, real.best).total, rel=1e-4)
-    assert real.row["two_f"] == pytest.approx(trial.row["two_f"], rel=1e-4)
-    assert real.row["two_f"] >= targeted(scene.data, last, scene.source.doppler).total
-    assert real.row["share_H1"] + real.row["share_L1"] == pytest.approx(1)
+    scene, inquiry = set_trial(setup, 0, 0)
+    real = row_of(setup.method, scene.data, scene.observations, inquiry.candidate)
+    trial = run_trial(setup, 0, 0)
+    for name in ("verdict", "p_value", "stages", "sigma_frequency"):
+        assert real[name] == trial.row[name]
+    for name in ("frequency", "alpha", "h0"):
+        assert real[name] == trial.row[f"best_{name}"]
+    last, best = trial.outcome.last.observation, trial.outcome.best
+    assert real["two_f"] == pytest.approx(targeted(scene.data, last, best).total, rel=1e-4)
+    assert real["two_f"] == pytest.approx(trial.row["loudest_signal"], rel=1e-4)
+    assert real["two_f"] >= targeted(scene.data, last, scene.source.doppler).total
+    assert real["share_H1"] + real["share_L1"] == pytest.approx(1)
 
 
 def test_a_loud_signal_is_found_from_its_daily_sideband():
@@ -127,9 +128,12 @@ def test_a_loud_signal_is_found_from_its_daily_sideband():
     wave = scene.source.doppler
     for days in (1, -2):
         beside = replace(wave, frequency=wave.frequency + days / 86164)
-        result = judge(setup.procedure, scene.data, scene.observations, Candidate(beside))
-        assert result.row["verdict"] == "confirmed"
-        assert abs(result.best.frequency - wave.frequency) < 5 * result.row["sigma_frequency"]
+        result = climbed(setup, scene.data, scene.observations, Candidate(beside))
+        assert result.verdict == "confirmed"
+        assert (
+            abs(result.best.at(wave.ref_time).frequency - wave.frequency)
+            < 5 * result.measurement.errors["frequency"]
+        )
 
 
 def test_a_cluster_is_confirmed_though_its_leader_is_off_the_peak():
@@ -137,7 +141,7 @@ def test_a_cluster_is_confirmed_though_its_leader_is_off_the_peak():
     scene, near = scene_of(setup)
     off = Candidate(replace(near.doppler, frequency=near.doppler.frequency + 2e-4))
     alone, together = (
-        judge(setup.procedure, scene.data, scene.observations, candidate).row["verdict"]
+        climbed(setup, scene.data, scene.observations, candidate).verdict
         for candidate in (off, replace(off, cluster_members=(near.doppler,)))
     )
     assert (alone, together) == ("rejected", "confirmed")

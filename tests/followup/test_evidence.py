@@ -11,11 +11,11 @@ from scipy import stats
 
 from benchmarks.lines import off_source_in_noise, uniformity
 from benchmarks.verdicts import setup_of
+from mcfollowup.campaign.messages import off_source_sentence
 from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.diagnostics.known_lines import lines_crossed
 from mcfollowup.followup.diagnostics.off_source import off_source, positions, rank
 from mcfollowup.followup.method import Candidate
-from mcfollowup.followup.verdict import judge
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.sfts.protocol import Sum
 from mcfollowup.signals.disturbances import Line, Lines
@@ -23,6 +23,7 @@ from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.noise import GaussianNoise
 from mcfollowup.signals.track import track
 from tests.support.builders import ALPHA, DAY, START, doppler, observation, source
+from tests.support.judging import row_of
 
 DATA = observation(20, segments=20, duty=0.8)
 POINT = doppler(DATA, delta=1.0, frequency=100.0, f1dot=-3e-9)
@@ -48,10 +49,10 @@ def test_a_survivor_shows_the_line_that_was_cleared_from_its_track():
     frequency = float(np.quantile(SWEPT, 0.95))
     line = Lines((Line(detector="H1", frequency=frequency, amplitude=1e-23),))
     data = Sum(Sum(GaussianNoise(4), line), Signal(source(DATA, POINT, 600)))
-    procedure = replace(setup_of({}).procedure, known_lines={"H1": listed(frequency)}, off_source=3)
-    row = judge(
-        procedure, data, ObservationPair(DATA, DATA.window(START, 20 * DAY)), Candidate(POINT)
-    ).row
+    ladder = replace(setup_of({}).method, known_lines={"H1": listed(frequency)}, off_source=3)
+    row = row_of(
+        ladder, data, ObservationPair(DATA, DATA.window(START, 20 * DAY)), Candidate(POINT)
+    )
     assert row["verdict"] == "confirmed"
     assert row["left_out"] > 0
     assert row["log10_bsgl"] > 0
@@ -90,7 +91,7 @@ def test_a_counted_p_value_has_the_exact_binomial_interval():
 def test_an_extrapolated_p_value_says_so_and_covers_the_true_tail():
     law, rng, count = stats.gumbel_r(25, 4), np.random.default_rng(2), 100
     found = [rank(law.isf(1e-6), law.rvs(300, rng), rng) for _ in range(count)]
-    assert all(one.extrapolated and "extrapolated" in one.sentence for one in found)
+    assert all(one.extrapolated and "extrapolated" in off_source_sentence(one) for one in found)
     covered = sum(one.low <= 1e-6 <= one.high for one in found)
     assert stats.binomtest(covered, count, 0.95, alternative="less").pvalue > ALPHA
 

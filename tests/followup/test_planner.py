@@ -12,19 +12,19 @@ from mcfollowup.followup.zoom.validity import least_share
 from mcfollowup.observation import times
 from mcfollowup.observation.observation import observe
 from mcfollowup.signals.track import snr2_per_sft
-from tests.support.builders import DAY, START, doppler, observation, paper_job, source
+from tests.support.builders import DAY, START, doppler, observation, paper_job, source, space
 
 RUNS = {duty: observation(150, segments=144, duty=duty) for duty in (1.0, 0.6)}
 
 
-def planner(run, two_f, point=None, **choices):
+def planner(run, two_f, point=None, spindowns=1, directed=False, **choices):
     data = run.window(run.start, run.span)
     return Planner(
         candidate=point or doppler(run),
         mean_two_f=two_f,
         found_in=run,
         data=data,
-        strategy=Strategy(**choices),
+        strategy=Strategy(space=space(spindowns, directed), **choices),
     )
 
 

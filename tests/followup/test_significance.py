@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from mcfollowup.followup.ladder.significance import Test, too_loud_for_noise
+from mcfollowup.followup.ladder.significance import CoherenceTest, too_loud_for_noise
 from tests.support.builders import ALPHA
 
 
@@ -14,7 +14,7 @@ def test_p_values_are_uniform_in_noise_that_was_selected_for_its_sum():
     loudest = np.argsort(sums)[-500:]
     coherent = np.sum(noise[loudest].sum(axis=1) ** 2, axis=1) / 20
     p = [
-        Test(freedom=4, trials=1, total=total, total_freedom=80).p_value(two_f)
+        CoherenceTest(freedom=4, trials=1, total=total, total_freedom=80).p_value(two_f)
         for total, two_f in zip(sums[loudest], coherent, strict=True)
     ]
     assert stats.kstest(-np.log1p(-np.array(p)), "uniform").pvalue > ALPHA
@@ -30,13 +30,17 @@ def test_p_values_are_uniform_in_noise_that_was_selected_for_its_sum():
 )
 def test_the_threshold_has_the_p_value_that_was_asked_for(segments, trials, p_fa, reused, level):
     total = 4.0 * segments + 300 if reused else None
-    test = Test(freedom=4, trials=trials, total=total, total_freedom=4 * segments, level=level)
+    test = CoherenceTest(
+        freedom=4, trials=trials, total=total, total_freedom=4 * segments, level=level
+    )
     assert test.p_value(test.threshold(p_fa)) == pytest.approx(p_fa, rel=1e-4)
 
 
 def test_an_error_in_the_noise_floor_cancels():
     right, wrong = (
-        Test(freedom=4, trials=1e6, total=300 * scale, total_freedom=160).p_value(70 * scale)
+        CoherenceTest(freedom=4, trials=1e6, total=300 * scale, total_freedom=160).p_value(
+            70 * scale
+        )
         for scale in (1, 1.7)
     )
     assert 0 < right < 0.5

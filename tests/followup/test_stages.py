@@ -8,7 +8,8 @@ from scipy import stats
 
 from benchmarks.verdicts import setup_of
 from mcfollowup.errors import InputError, InputWarning
-from mcfollowup.followup.ladder.stages import Costs, Ladder, later_stages
+from mcfollowup.followup.ladder.rules import Rules, StageCosts, later_stages
+from mcfollowup.followup.method import Candidate
 from mcfollowup.observation.pair import ObservationPair
 from tests.support.builders import ALPHA, doppler, observation
 
@@ -17,7 +18,9 @@ from tests.support.builders import ALPHA, doppler, observation
 @given(segments=st.integers(1, 60), duty=st.floats(0.4, 1), snr2=st.floats(30, 1e5))
 def test_stages_join_whole_segments_until_one_is_left(segments, duty, snr2):
     data = observation(segments + 1, segments=segments, duty=duty, sft=7200)
-    costs = Costs(ladder=Ladder(), snr2=snr2, sfts=len(data), dimensions=4, growing=4, fast=False)
+    costs = StageCosts(
+        rules=Rules(), snr2=snr2, sfts=len(data), dimensions=4, growing=4, fast=False
+    )
     stages = [data, *later_stages(costs, ObservationPair(data, data))]
     assert stages[-1].segment_count == 1
     for shorter, longer in pairwise(stages):
@@ -27,22 +30,21 @@ def test_stages_join_whole_segments_until_one_is_left(segments, duty, snr2):
 
 @pytest.mark.parametrize("snr2", [100, 1000, 1e5])
 def test_a_signal_falls_below_a_threshold_no_more_often_than_allowed(snr2):
-    rng, count, ladder = np.random.default_rng(2), 4000, Ladder(p_det=0.8)
+    rng, count, ladder = np.random.default_rng(2), 4000, Rules(p_det=0.8)
     later = rng.noncentral_chisquare(40, snr2, count)
     first = later + rng.chisquare(120, count)
     lost = sum(
-        b < ladder.least_nested(a, 160, 40, 4, stages=1) for a, b in zip(first, later, strict=True)
+        b < ladder.two_f_min_nested(a, 160, 40, 4, stages=1)
+        for a, b in zip(first, later, strict=True)
     )
     assert stats.binomtest(lost, count, ladder.loss / 2, alternative="greater").pvalue > ALPHA
-    assert ladder.least_nested(160 + snr2, 160, 40, 4, stages=1) > 40 + snr2 / 2
+    assert ladder.two_f_min_nested(160 + snr2, 160, 40, 4, stages=1) > 40 + snr2 / 2
 
 
 def planned_segments(stages):
     setup = setup_of({"followup.stages": stages})
-    return [
-        stage["segments"]
-        for stage in setup.ladder_plan(doppler(setup.observations.search), 9).stages
-    ]
+    candidate = Candidate(doppler(setup.observations.search))
+    return [stage.segments for stage in setup.method.plan(setup.observations, candidate, 9).stages]
 
 
 @pytest.mark.parametrize("stages", [["1 d", "4 d", "10 d", "all"], ["4 d", "10 d"], "4 d, 10 d"])

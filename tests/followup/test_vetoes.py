@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, stats
 
-from mcfollowup.followup.vetoes import NAMES, clear_of_lines, screen
+from mcfollowup.followup.vetoes import NAMES, screen
 from mcfollowup.followup.vetoes.balance import least_ratio
+from mcfollowup.followup.vetoes.clearing import clear_of_lines
 from mcfollowup.fstat.targeted import targeted
 from mcfollowup.search.line_template import loudest_on_line
 from mcfollowup.sfts.protocol import Sum

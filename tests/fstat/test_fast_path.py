@@ -20,7 +20,7 @@ from mcfollowup.signals.noise import GaussianNoise
 from mcfollowup.space.ellipsoid import mismatch_ellipsoid
 from mcfollowup.space.grid import Rows, lay_grid
 from mcfollowup.space.metric import analytic_coherent_metric, numerical_metric
-from tests.support.builders import DAY, doppler, observation, source
+from tests.support.builders import DAY, doppler, observation, source, space
 
 
 @cache
@@ -67,11 +67,13 @@ def test_the_corners_of_a_box(frequency, days, duty, snr2, delta, spindowns, ana
         return
     point = doppler(run, alpha=rng.uniform(0, 6.28), delta=delta, frequency=frequency)
     sfts = Sum(GaussianNoise(seed), Signal(source(window, point, 100)))
-    around = mismatch_ellipsoid(run, point, 1 / snr2, analytic=analytic, spindowns=spindowns)
+    around = mismatch_ellipsoid(
+        run, point, 1 / snr2, analytic=analytic, space=space(spindowns=spindowns)
+    )
     if analytic:
-        metric = analytic_coherent_metric(window.span, spindowns, False)
+        metric = analytic_coherent_metric(window.span, space(spindowns))
     else:
-        metric = numerical_metric(window, point, spindowns=spindowns)
+        metric = numerical_metric(window, point, space=space(spindowns=spindowns))
     grid = lay_grid(around, metric, 0.01)
 
     corners = np.vstack([np.zeros(len(metric)), rng.choice([-1.0, 1.0], (2, len(metric)))])
@@ -143,8 +145,8 @@ def test_refinement_climbs_to_the_signal(directed):
     data = observation(40, segments=40)
     point, rng = doppler(data, delta=-0.7), np.random.default_rng(1)
     signal = Signal(source(data, point, 2000))
-    found = mismatch_ellipsoid(data, point, 0.5, directed=directed).draw(rng)
-    best, measured = refine(signal, data, found, 0.5, directed=directed, summed=True)
+    found = mismatch_ellipsoid(data, point, 0.5, space=space(directed=directed)).draw(rng)
+    best, measured = refine(signal, data, found, 0.5, space=space(directed=directed), summed=True)
     peak = targeted(signal, data, point).total
     assert targeted(signal, data, found).total < 0.95 * peak
     assert measured.total == pytest.approx(peak, rel=2e-3)

@@ -12,7 +12,7 @@ from mcfollowup.signals.orbit import COORDINATES
 from mcfollowup.space.ellipsoid import mismatch_ellipsoid
 from mcfollowup.space.grid import lay_grid
 from mcfollowup.space.metric import numerical_metric
-from tests.support.builders import DAY, START, doppler, observation, source
+from tests.support.builders import DAY, START, doppler, observation, source, space
 
 
 @pytest.mark.parametrize(
@@ -29,8 +29,8 @@ def test_the_fast_path_is_the_plain_statistic(segments, asini, period, ecc, orbi
     data = observation(4, segments=segments, duty=0.8, sft=300)
     point = doppler(data, delta=0.5, asini=asini, period=period, tp=START, ecc=ecc, argp=1.0)
     sfts = Sum(GaussianNoise(3), Signal(source(data, point, 300)))
-    around = mismatch_ellipsoid(data, point, 1.5, orbit=orbit)
-    metric = numerical_metric(data, around.chart.origin, orbit=orbit)
+    around = mismatch_ellipsoid(data, point, 1.5, space=space(orbit=orbit))
+    metric = numerical_metric(data, around.chart.origin, space=space(orbit=orbit))
     rows = next(lay_grid(around, metric, 0.5, lattice="anstar", region="ellipsoid").rows())
     rows = rows.take(slice(len(rows) // 2, len(rows) // 2 + 150))
     fast = evaluate(sfts, data, rows)

@@ -13,7 +13,7 @@ from mcfollowup.signals.noise import GaussianNoise
 from mcfollowup.space.ellipsoid import mismatch_ellipsoid
 from mcfollowup.space.grid import lay_grid
 from mcfollowup.space.metric import numerical_metric
-from tests.support.builders import doppler, observation, source
+from tests.support.builders import doppler, observation, source, space
 
 
 @pytest.fixture
@@ -36,8 +36,8 @@ def half_year(duty):
 
 def fine_rows(data, point, spindowns=1, directed=False):
     options = {"spindowns": spindowns, "directed": directed}
-    around = mismatch_ellipsoid(data, point, 0.3, **options)
-    metric = numerical_metric(data, point, **options)
+    around = mismatch_ellipsoid(data, point, 0.3, space=space(**options))
+    metric = numerical_metric(data, point, space=space(**options))
     mismatch = 0.008 if directed else 0.012 * spindowns**2
     return next(lay_grid(around, metric, mismatch, lattice="anstar", region="ellipsoid").rows())
 

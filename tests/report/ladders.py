@@ -4,8 +4,9 @@ import json
 
 import numpy as np
 
-from mcfollowup.store.columns import TRIAL_COLUMNS, Column, follow_up_columns
+from mcfollowup.store.columns import Column
 from tests.analysis import synthetic
+from tests.support.columns import TRIAL_COLUMNS, follow_up_columns
 
 START, DAY = 1238166018.0, 86400.0
 SIGMAS = {"frequency": 2e-8, "f1dot": 3e-14, "alpha": 4e-5, "delta": 7e-5}

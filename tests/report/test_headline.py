@@ -89,7 +89,10 @@ def test_no_signal_of_the_shipped_depth_job_meets_its_budget():
     setup, rng = Campaign.from_job(load_job(DEPTH)).setup(0), np.random.default_rng(1)
     for trial in range(6):
         source = setup.population.draw(rng, trial).doppler
-        plans = [setup.planner(source, two_f).plan() for two_f in (4.01, 5.6, 5.8, 6, 6.5)]
+        plans = [
+            setup.method.planner(setup.observations, source, two_f)[0].plan()
+            for two_f in (4.01, 5.6, 5.8, 6, 6.5)
+        ]
         assert {plan.limit for plan in plans} == {"data", None}
         largest = max(plan.grid.count for plan in plans if plan.limit is None)
         assert largest < setup.job.followup.max_templates / 5

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mcfollowup.followup.zoom.validity import MAX_SFT_LOSS, sft_length_problem
+from mcfollowup.followup.cautions import MAX_SFT_LOSS, sft_length_problem
 from mcfollowup.fstat.targeted import targeted
 from mcfollowup.observation.geometry import locate
 from mcfollowup.sfts.protocol import read_bins

@@ -15,7 +15,7 @@ from mcfollowup.signals.orbit import COORDINATES
 from mcfollowup.signals.strays import Glitch, Transient
 from mcfollowup.signals.track import track
 from mcfollowup.space.ellipsoid import mismatch_ellipsoid
-from tests.support.builders import DAY, START, doppler, observation, source
+from tests.support.builders import DAY, START, doppler, observation, source, space
 from tests.support.programs import lal_program
 
 pytestmark = pytest.mark.slow
@@ -100,7 +100,7 @@ def test_a_binarys_two_f_agrees_both_ways(
     orbit = {"asini": asini, "period": period, "tp": START + 9000, "ecc": ecc, "argp": 2.2}
     point = doppler(data, frequency=frequency, delta=-0.3, **orbit)
     wave = source(data, point, 1000)
-    around = mismatch_ellipsoid(data, point, 0.3, directed=True, orbit=COORDINATES)
+    around = mismatch_ellipsoid(data, point, 0.3, space=space(directed=True, orbit=COORDINATES))
     templates = [point, *(around.draw(rng) for _ in range(5))]
     sets = {
         "lal": made_by_lalpulsar(tmp_path / "lal", data, wave, [described(wave)], ephemeris_files),

@@ -8,7 +8,7 @@ from mcfollowup.space.ellipsoid import mismatch_ellipsoid
 from mcfollowup.space.grid import lay_grid
 from mcfollowup.space.lattice import cover, thickness
 from mcfollowup.space.metric import numerical_metric
-from tests.support.builders import DAY, doppler, observation
+from tests.support.builders import DAY, doppler, observation, space
 
 RUN = observation(100, segments=96)
 
@@ -68,8 +68,10 @@ def test_a_grid_covers_the_directions_that_it_does_not_search(
 ):
     rng, point = np.random.default_rng(seed), doppler(RUN, delta=0.8)
     shape = {"spindowns": spindowns, "directed": directed}
-    around = mismatch_ellipsoid(RUN, point, 0.1, **shape)
-    metric = numerical_metric(RUN.window(RUN.middle - days * DAY / 2, days * DAY), point, **shape)
+    around = mismatch_ellipsoid(RUN, point, 0.1, space=space(**shape))
+    metric = numerical_metric(
+        RUN.window(RUN.middle - days * DAY / 2, days * DAY), point, space=space(**shape)
+    )
     grid = lay_grid(around, metric, 0.05, lattice=kind, region=region)
     templates = points_of(grid.lattice) @ grid.axes.T
     assert sum(rows.count for rows in grid.rows()) == len(templates)

@@ -20,7 +20,7 @@ from mcfollowup.space.metric import (
     refinement_factors,
     sky_templates,
 )
-from tests.support.builders import ALPHA, DAY, doppler, observation, source
+from tests.support.builders import ALPHA, DAY, doppler, observation, source, space
 
 
 def offsets_at(metric, mismatch, count, seed=1):
@@ -35,8 +35,8 @@ def offsets_at(metric, mismatch, count, seed=1):
 def test_the_numerical_metric_predicts_the_measured_mismatch(days, segments, duty, spindowns):
     data = observation(days, segments=segments, duty=duty, floors=[1e-23, 2e-23])
     point = doppler(data, delta=-0.6)
-    chart = Chart(origin=point, epoch=data.middle, spindowns=spindowns)
-    offsets = offsets_at(numerical_metric(data, point, spindowns=spindowns), 0.02, 40)
+    chart = Chart(origin=point, epoch=data.middle, space=space(spindowns=spindowns))
+    offsets = offsets_at(numerical_metric(data, point, space=space(spindowns=spindowns)), 0.02, 40)
     templates = [chart.point(offset) for offset in offsets]
 
     signal = Signal(source(data, point, 1e4))
@@ -83,7 +83,7 @@ def test_the_numerical_metric_is_lalpulsars(days, segments, spindowns):
     params.projectCoord, params.approxPhase = -1, False
     theirs = np.array(lalpulsar.ComputeDopplerPhaseMetric(params, peer.ephemerides()).g_ij.data)
 
-    offsets = offsets_at(numerical_metric(data, point, spindowns=spindowns), 0.1, 100)
+    offsets = offsets_at(numerical_metric(data, point, space=space(spindowns=spindowns)), 0.1, 100)
     offsets[:, -2] /= np.cos(point.delta)
     assert np.einsum("ni,ij,nj->n", offsets, theirs, offsets) == pytest.approx(0.1, rel=0.02)
 
@@ -92,8 +92,8 @@ def test_the_numerical_metric_is_lalpulsars(days, segments, spindowns):
 def test_the_analytic_chart_absorbs_the_orbit(spindowns):
     data = observation(4, ["H1"])
     point = doppler(data, delta=0.9, ref_time=data.middle - 30 * DAY)
-    chart = Chart(origin=point, epoch=data.middle, analytic=True, spindowns=spindowns)
-    offsets = offsets_at(analytic_coherent_metric(data.span, spindowns, False), 0.05, 30)
+    chart = Chart(origin=point, epoch=data.middle, analytic=True, space=space(spindowns=spindowns))
+    offsets = offsets_at(analytic_coherent_metric(data.span, space(spindowns)), 0.05, 30)
     templates = [chart.point(offset) for offset in offsets]
     # Hanford lies north of the metric's latitude, and four days are not yet many.
     assert [phase_mismatch(data, point, t) for t in templates] == pytest.approx(
@@ -113,9 +113,9 @@ def test_a_candidate_at_the_rim_of_the_disc_stays_on_the_sky():
 def test_candidates_are_uniform_in_the_ellipsoid():
     data, rng = observation(20, segments=20), np.random.default_rng(1)
     point = doppler(data)
-    around = mismatch_ellipsoid(data, point, 0.1, spindowns=2, directed=True)
+    around = mismatch_ellipsoid(data, point, 0.1, space=space(spindowns=2, directed=True))
     offsets = np.array([(around.draw(rng).spins - point.spins)[:3] for _ in range(2000)])
-    metric = numerical_metric(data, point, spindowns=2, directed=True)
+    metric = numerical_metric(data, point, space=space(spindowns=2, directed=True))
     radius2 = np.einsum("ni,ij,nj->n", offsets, metric, offsets) / 0.1
     assert stats.kstest(radius2**1.5, "uniform").pvalue > ALPHA
 
@@ -141,7 +141,9 @@ def exact_metric(segments, size):
 @pytest.mark.parametrize("spindowns", [0, 1, 2, 3])
 def test_refinement_factors_are_ratios_of_determinants(segments, spindowns):
     def metric(n):
-        return analytic_metric(times.tile(-n / 2, 1, n), spindowns=spindowns, directed=True)
+        return analytic_metric(
+            times.tile(-n / 2, 1, n), space=space(spindowns=spindowns, directed=True)
+        )
 
     exact = np.array(exact_metric(segments, spindowns + 1), float) * 4 * np.pi**2
     scale = np.sqrt(np.outer(exact.diagonal(), exact.diagonal()))

@@ -10,7 +10,7 @@ from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.orbit import COORDINATES
 from mcfollowup.space.ellipsoid import mismatch_ellipsoid
 from mcfollowup.space.metric import numerical_metric, phase_mismatch
-from tests.support.builders import DAY, START, doppler, observation, source
+from tests.support.builders import DAY, START, doppler, observation, source, space
 
 CIRCULAR = COORDINATES[:3]
 
@@ -38,8 +38,8 @@ def test_the_metric_predicts_the_measured_loss(days, segments, sft, asini, perio
     signal = Signal(source(data, point, 1e4))
     # Within days only the Earth's rotation shows the sky, and the amplitudes absorb much of that.
     searched = {"orbit": orbit, "directed": days < 40}
-    around = mismatch_ellipsoid(data, point, 0.05, **searched)
-    metric = numerical_metric(data, point, **searched)
+    around = mismatch_ellipsoid(data, point, 0.05, space=space(**searched))
+    metric = numerical_metric(data, point, space=space(**searched))
     peak, ratios = targeted(signal, data, point).total, []
     for offset in on_the_rim(around, 12):
         predicted, templates = offset @ metric @ offset, map(around.chart.point, (offset, -offset))
@@ -65,7 +65,7 @@ def test_segments_of_a_day_win_back_as_much_as_for_an_isolated_source():
     ratios = []
     for centre in (point, replace(point, asini=0.0)):
         signal = Signal(source(data, centre, 1e4))
-        around = mismatch_ellipsoid(data, centre, 0.05, orbit=CIRCULAR)
+        around = mismatch_ellipsoid(data, centre, 0.05, space=space(orbit=CIRCULAR))
         offsets = on_the_rim(around, 6)
         kept = [targeted(signal, data, around.chart.point(x)).total for x in (*offsets, *-offsets)]
         ratios.append((1 - np.mean(kept) / targeted(signal, data, centre).total) / 0.05)
@@ -80,7 +80,9 @@ def test_a_wide_region_keeps_its_mismatch(segments, asini, period, ecc):
     """The sky is open by tenths of a radian here, and 40 days hold part of the longer orbit."""
     data, rng = observation(40, segments=segments), np.random.default_rng(1)
     point = doppler(data, alpha=3.0, delta=0.4, asini=asini, period=period, tp=START, ecc=ecc)
-    around = mismatch_ellipsoid(data, point, 0.5, orbit=COORDINATES if ecc else CIRCULAR)
+    around = mismatch_ellipsoid(
+        data, point, 0.5, space=space(orbit=COORDINATES if ecc else CIRCULAR)
+    )
     measured = [phase_mismatch(data, point, around.draw(rng)) for _ in range(30)]
     assert 0.3 < np.median(measured) < 0.6
     assert max(measured) < 1.5
@@ -90,7 +92,9 @@ def test_long_segments_reach_the_closed_form():
     """With a phase of 2 pi f asini sin(psi) over many orbits, only mean squares are left."""
     data = observation(20, sft=600)
     point = doppler(data, asini=0.5, period=40000.0, tp=data.middle)
-    metric = numerical_metric(data, point, spindowns=0, directed=True, orbit=COORDINATES)
+    metric = numerical_metric(
+        data, point, space=space(spindowns=0, directed=True, orbit=COORDINATES)
+    )
     depth, motion = 2 * np.pi * point.frequency * point.asini, 2 * np.pi / point.period
     squares = [
         point.asini**-2,
@@ -106,7 +110,9 @@ def test_short_segments_reach_the_closed_form():
     """Each segment then sees only a shift of frequency, whose mismatch is (pi T df)^2 / 3."""
     data = observation(40, segments=160, sft=600)
     point = doppler(data, asini=0.5, period=10 * DAY, tp=data.middle)
-    metric = numerical_metric(data, point, spindowns=0, directed=True, orbit=("asini", "tasc"))
+    metric = numerical_metric(
+        data, point, space=space(spindowns=0, directed=True, orbit=("asini", "tasc"))
+    )
     motion = 2 * np.pi / point.period
     shifts = point.frequency * motion * np.array([1, point.asini * motion])
     assert metric.diagonal()[1:] == pytest.approx((np.pi * DAY / 4 * shifts) ** 2 / 6, rel=0.02)
@@ -116,9 +122,9 @@ def test_known_parameters_stay_as_they_are():
     data = observation(10, segments=5)
     point = doppler(data, asini=2.0, period=3 * DAY, tp=START, ecc=0.2, argp=1.0)
     rng = np.random.default_rng(1)
-    drawn = mismatch_ellipsoid(data, point, 0.5, orbit=("asini",)).draw(rng)
+    drawn = mismatch_ellipsoid(data, point, 0.5, space=space(orbit=("asini",))).draw(rng)
     assert drawn.asini != point.asini
     assert drawn.orbit[1:] == pytest.approx(point.orbit[1:], rel=1e-15)
     assert (mismatch_ellipsoid(data, point, 0.5).draw(rng).orbit == point.orbit).all()
     isolated = replace(point, asini=0.0)
-    assert len(mismatch_ellipsoid(data, isolated, 0.5, orbit=COORDINATES).factor) == 4
+    assert len(mismatch_ellipsoid(data, isolated, 0.5, space=space(orbit=COORDINATES)).factor) == 4

@@ -5,7 +5,8 @@ import pytest
 
 from mcfollowup.space.balls import COVER, MISMATCH
 from mcfollowup.space.metric import phase_mismatch
-from mcfollowup.space.start import start_region
+from mcfollowup.space.parameters import ALL_SKY
+from mcfollowup.space.start import Uncertainty
 from tests.support.builders import Z, doppler, observation
 
 DATA = observation(30, segments=30, duty=0.8)
@@ -15,7 +16,7 @@ PLACES = {"ordinary": (1.0, -0.6), "ecliptic": (1.461, 0.405), "pole": (0.3, 1.5
 def region(place, **widths):
     alpha, delta = PLACES[place]
     wave = doppler(DATA, alpha=alpha, delta=delta)
-    return wave, start_region(DATA, wave, mismatch=0.1, widths=widths)
+    return wave, Uncertainty(ALL_SKY, 0.1, widths).around(DATA, wave)
 
 
 @pytest.mark.parametrize("place", PLACES)

@@ -11,8 +11,9 @@ from mcfollowup import load_job
 from mcfollowup.campaign.simulation import Campaign
 from mcfollowup.observation import times
 from mcfollowup.observation.observation import observe
-from mcfollowup.signals.source import Doppler, Source
+from mcfollowup.signals.source import SPINS, Doppler, Source
 from mcfollowup.signals.track import snr2_per_sft
+from mcfollowup.space.parameters import ParameterSpace
 
 ROOT = Path(__file__).resolve().parents[2]
 PAPER = ROOT / "jobs" / "paper.yaml"
@@ -41,6 +42,10 @@ def observation(
 def doppler(data, **values):
     paper = {"alpha": 1.45, "delta": 0.0, "frequency": 185.0, "f1dot": -1e-9}
     return Doppler(**({"ref_time": data.middle} | paper | values))
+
+
+def space(spindowns=1, directed=False, orbit=()):
+    return ParameterSpace(spins=SPINS[: spindowns + 1], sky=not directed, orbit=orbit)
 
 
 def source(data, point, snr2, cosi=0.3, psi=0.4, phi0=1.1):

@@ -33,9 +33,9 @@ from mcfollowup.signals.track import Track
 from mcfollowup.space.metric import phase_mismatch
 
 # The data within `BLOCK` SFT bins of a wave's track, and the observation with its noise there.
-Load = Callable[[Doppler], tuple[SFTs, Observation]]
+BandLoader = Callable[[Doppler], tuple[SFTs, Observation]]
 # The peak that a follow-up would climb from a wave.
-Climb = Callable[[SFTs, Observation, Doppler], Doppler]
+ToPeak = Callable[[SFTs, Observation, Doppler], Doppler]
 
 BLOCK = 64
 _SAMPLED = 32  # segments in which tracks are compared, to propose causes
@@ -44,7 +44,7 @@ _CLOSE = 0.4  # the guess of an overlap from which a leader is proposed
 _NEAR = 0.1  # the overlap from which an entry with nothing of its own counts as a neighbour
 _LEFTOVER = 0.1  # of the SNR^2 that causes explain, which a fit to them may miss
 _CONTESTED = 8  # the loudest clusters, in which other members may take the lead:
-_RIVALS, _LOOKED_AT = 3, 20  # so many, among the loudest few,
+_CONTENDERS, _LOOKED_AT = 3, 20  # so many, among the loudest few,
 _GRID_LOSS, _APART = 0.2, 2.0  # that lack at most this share of the SNR^2, at this mismatch
 _SAME_PEAK = 0.02  # of the SNR^2, by which two climbs of one peak may differ
 # Levels of SNR^2, by the probability that noise exceeds them at one template:
@@ -57,8 +57,8 @@ def find_leaders(
     waves: Sequence[Doppler],
     mean_two_f: Array,
     observation: Observation,
-    load: Load,
-    climb: Climb,
+    load: BandLoader,
+    climb: ToPeak,
     kinds: Array | None = None,
 ) -> Array:
     """(m,) for each entry, the index of the one that leads its cluster, which may be its own.
@@ -88,25 +88,29 @@ def find_leaders(
 
 
 def _highest_peak(
-    toplist: "_Toplist", leader: int, members: Array, snr2: Array, climb: Climb
+    toplist: "_Toplist", leader: int, members: Array, snr2: Array, climb: ToPeak
 ) -> int:
     """The member that climbs highest. A search's grid may favour a side peak over the true one."""
-    rivals, waves = [leader], toplist.waves
+    contenders, waves = [leader], toplist.waves
     for k in members[np.argsort(-snr2[members], kind="stable")][:_LOOKED_AT].tolist():
-        if len(rivals) > _RIVALS or snr2[k] < (1 - _GRID_LOSS) * snr2[leader]:
+        if len(contenders) > _CONTENDERS or snr2[k] < (1 - _GRID_LOSS) * snr2[leader]:
             break
-        if all(phase_mismatch(toplist.observation, waves[j], waves[k]) > _APART for j in rivals):
-            rivals.append(k)
-    if len(rivals) == 1:
+        if all(
+            phase_mismatch(toplist.observation, waves[j], waves[k]) > _APART for j in contenders
+        ):
+            contenders.append(k)
+    if len(contenders) == 1:
         return leader
-    peaks = [fit_wave(*toplist.data(k), climb(*toplist.data(k), waves[k])).snr2 for k in rivals]
-    return rivals[int(np.argmax(peaks))] if max(peaks) > (1 + _SAME_PEAK) * peaks[0] else leader
+    peaks = [fit_wave(*toplist.data(k), climb(*toplist.data(k), waves[k])).snr2 for k in contenders]
+    return contenders[int(np.argmax(peaks))] if max(peaks) > (1 + _SAME_PEAK) * peaks[0] else leader
 
 
 class _Toplist:
     """The entries' tracks in outline, and their fits on request."""
 
-    def __init__(self, waves: Sequence[Doppler], observation: Observation, load: Load) -> None:
+    def __init__(
+        self, waves: Sequence[Doppler], observation: Observation, load: BandLoader
+    ) -> None:
         self.waves, self.observation, self._load = waves, observation, load
         self._blocks: dict[tuple[float, ...], tuple[SFTs, Observation]] = {}
         edges = observation.edges
@@ -149,7 +153,7 @@ class _Toplist:
 class _Clusters:
     """The leaders so far, and the cause behind each."""
 
-    def __init__(self, toplist: _Toplist, snr2: Array, climb: Climb) -> None:
+    def __init__(self, toplist: _Toplist, snr2: Array, climb: ToPeak) -> None:
         self._toplist, self._snr2, self._climb = toplist, snr2, climb
         self._leaders = np.empty(0, int)
         self._peaks: dict[int, Doppler] = {}  # of the loud leaders

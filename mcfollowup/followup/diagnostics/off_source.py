@@ -17,7 +17,7 @@ from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.track import Track
 
 _POLE = np.array([0.0, -0.397777156, 0.917482062])  # of the ecliptic
-_LEAST_TURN = 0.3  # rad of ecliptic longitude
+_LEAST_TURN = 0.3  # rad of ecliptic longitude, beyond the widest ball of a starting region
 _SHIFT = 0.25, 3.0  # SFT bins by which a track is moved, up or down
 _FEWEST_TO_FIT = 20
 _RESAMPLES = 400
@@ -45,17 +45,6 @@ class OffSource:
     high: float
     gumbel: tuple[float, float]
     extrapolated: bool
-
-    @property
-    def sentence(self) -> str:
-        count, louder = len(self.values), int(np.sum(self.values >= self.statistic))
-        result = f"p = {self.p:.2g} (95%: {self.low:.2g} to {self.high:.2g})"
-        if not self.extrapolated:
-            return f"{louder} of {count} off-source searches are as loud: {result}"
-        return (
-            f"none of {count} off-source searches is as loud, which shows p < "
-            f"{1 - 0.05 ** (1 / count):.2g}; extrapolated, {result}"
-        )
 
 
 def off_source(

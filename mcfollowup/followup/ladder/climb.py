@@ -1,302 +1,203 @@
-"""The ladder: lengthen the segments in stages, to full coherence or until 2F falls behind."""
+"""The ladder's five steps: lengthen the segments, to full coherence or until 2F falls behind."""
 
-import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from scipy import special
 
 from mcfollowup.arrays import Array
+from mcfollowup.followup.ladder.constants import NEARLY, OTHER_PEAKS, POLISHED, WORTH_A_VETO
 from mcfollowup.followup.ladder.first_stage import search_start
 from mcfollowup.followup.ladder.measurement import Peak, final_peak
 from mcfollowup.followup.ladder.plan import first_search
 from mcfollowup.followup.ladder.route import Route
-from mcfollowup.followup.ladder.significance import Test, peak_height
-from mcfollowup.followup.ladder.stage import Stage
-from mcfollowup.followup.ladder.stages import in_search_segments, segment_length
-from mcfollowup.followup.method import Candidate, Procedure
-from mcfollowup.followup.vetoes import Veto, screen
+from mcfollowup.followup.ladder.rules import Rules, in_search_segments
+from mcfollowup.followup.ladder.significance import CoherenceTest, peak_height
+from mcfollowup.followup.ladder.stage import StageSearch
+from mcfollowup.followup.ladder.verdict import Climb, Rung, decide
+from mcfollowup.followup.method import Budget, Inquiry
+from mcfollowup.followup.outcome import Reason, Status, Verdict, Veto
+from mcfollowup.followup.vetoes import allowed_loss, screen
 from mcfollowup.fstat.local.demodulated import DemodulatedSFTs, DemodulationCache
 from mcfollowup.observation.observation import Observation
-from mcfollowup.observation.pair import ObservationPair
-from mcfollowup.search.peaks import loudest, search_bank, search_points
-from mcfollowup.search.spread import Spread
-from mcfollowup.sfts.protocol import SFTs
-from mcfollowup.signals.source import Doppler
-from mcfollowup.space.start import Start
-
-_POLISHED = 0.04  # the most that a stage's loudest template loses to the search's approximations
-_WORTH_A_VETO = 1e-9  # the chance of a sum in noise, below which a line may be its cause
-_PARTLY = 0.01  # of p_fa: the p-value at which an earlier stage shows more than noise
-_HOPS, _WIDER = 4, 20_000  # searches for a loud candidate's main peak, and templates in each
-_SIDEBANDS = 2  # for the trials that a sideband or a mirror image adds
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Rung:
-    """One stage's loudest template. Each 2F is summed over the stage's segments.
-
-    Attributes
-    ----------
-    expected, least
-        What a signal as loud as the first stage's would give, on average and at least.
-    hopeless
-        Below this, no later stage could confirm it. `least` is no lower.
-    needed
-        What has a p-value of `p_fa`.
-    """
-
-    observation: Observation
-    template: Doppler
-    two_f: float
-    freedom: int
-    templates: int
-    expected: float
-    least: float
-    hopeless: float = 0.0
-    needed: float = math.inf
-    p_value: float = 1.0
-
-    @property
-    def passed(self) -> bool:
-        return self.two_f >= self.least
-
-    @property
-    def segment_duration(self) -> float:
-        return segment_length(self.observation)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Climb:
-    """The stages that a candidate went through, and its verdict with the reason."""
-
-    verdict: str
-    reason: str
-    stages: list[Rung]
-    start: Start
-    route: Route | None = None
-    peak: Peak | None = None
-    veto: Veto | None = None
+from mcfollowup.search.peaks import Found, loudest, search_bank, search_points
+from mcfollowup.space.start import StartRegion, Uncertainty
 
 
 class OverBudget(Exception):
     """The next stage is beyond the job's limits."""
 
 
-def climb(
-    procedure: Procedure,
-    data: SFTs,
-    stages: ObservationPair,
-    candidate: Candidate,
-    *,
-    like: Climb | None = None,
-    spread: Spread = map,
-) -> Climb:
-    """Take a candidate up the ladder, and stop at the first stage that decides.
+@dataclass(frozen=True, eq=False)
+class Climber:
+    """One candidate, its data, and the ladder that it is to climb."""
 
-    With `like`, repeat that climb's stages and the sizes of its regions, to full coherence and
-    without vetoes: the verdict then rests on the p-value alone.
-    """
-    start = procedure.start(stages.search, candidate.doppler, candidate.widths)
-    start = start.with_cluster_members(candidate.cluster_members)
-    result = _climb(procedure, data, stages, start, like, spread)
-    if like or result.verdict != "inconclusive":
-        return result
-    if louder := _louder_peak(procedure, data, result, candidate.widths):
-        again = _climb(procedure, data, stages, louder, None, spread)
-        if again.verdict == "confirmed":
-            return replace(again, reason="the signal lies outside the starting region")
-    return result
+    inquiry: Inquiry
+    rules: Rules
+    uncertainty: Uncertainty
+    budget: Budget
+    vetoes: tuple[str, ...]
 
+    def on(self, **changes: Any) -> "Climber":
+        """The same ladder, with other `data`, `observations` or another `candidate`."""
+        return replace(self, inquiry=replace(self.inquiry, **changes))
 
-def _louder_peak(
-    procedure: Procedure, data: SFTs, result: Climb, widths: Mapping[str, float]
-) -> Start | None:
-    """The region of a louder peak nearby, if any: a loud signal's side peaks are candidates too."""
-    first, louder = result.stages[0], None
-    if result.start.mismatch is None or not (result.route and result.route.too_loud):
-        return None
-    start, two_f = procedure.start(first.observation, first.template, widths), first.two_f
-    for _ in range(_HOPS):
-        cache = DemodulationCache(data, first.observation, start.coordinates)
-        found = search_start(start.widened(_WIDER), cache, map)
-        if found.two_f[0] < two_f + _POLISHED * result.route.snr2:
-            break
-        two_f, wave = found.two_f[0], start.coordinates.doppler(found.points[0])
-        start = louder = procedure.start(first.observation, wave, widths)
-    return louder
+    def start(self) -> StartRegion:
+        search, candidate = self.inquiry.observations.search, self.inquiry.candidate
+        region = self.uncertainty.around(search, candidate.doppler)
+        return region.with_cluster_members(candidate.cluster_members)
 
+    def climb(self, start: StartRegion) -> Climb:
+        """Climb once, and stop at the first stage that decides."""
+        ascent = _Ascent(self, start)
+        try:
+            found = ascent.search_start()  # 1. Search the starting region.
+            route = ascent.choose_route(found)  # 2. Choose the stages.
+            veto = ascent.veto(rung := ascent.record(found))
+            for observation in route.observations[1:]:
+                if veto or not rung.passed:  # 5. Stop if 2F has fallen behind.
+                    break
+                kept = ascent.keep(found)  # 3. Keep every template that may be the signal's own.
+                found = ascent.search_around(kept, observation)  # 4. Search in longer segments.
+                veto = ascent.veto(rung := ascent.record(found))
+        except OverBudget as error:
+            stopped = ascent.result(Verdict.INFEASIBLE, reason=Reason.OBSTACLE)
+            return replace(stopped, status=Status.OVER_BUDGET, obstacle=str(error))
+        if veto:
+            return ascent.result(veto.verdict, reason=Reason.VETO, veto=veto)
+        verdict, reason, doubt = decide(ascent.rungs, route, self.rules.p_fa)
+        return ascent.result(verdict, reason=reason, doubt=doubt)
 
-def _climb(
-    procedure: Procedure,
-    data: SFTs,
-    stages: ObservationPair,
-    start: Start,
-    like: Climb | None,
-    spread: Spread,
-) -> Climb:
-    result = Climb(verdict="", reason="", stages=[], start=start)
-    snr2 = like.route.snr2 if like and like.route else None
-    try:
-        for rung, route, peak in _ascend(procedure, data, stages, start, snr2, spread):
-            result = replace(result, stages=[*result.stages, rung], route=route, peak=peak)
-            veto = None if like else _veto(procedure, data, result.stages, route)
-            if veto:
-                return replace(result, verdict=veto.verdict, reason=veto.sentence, veto=veto)
-            if not (rung.passed or like):
-                break
-    except OverBudget as obstacle:
-        return replace(result, verdict="infeasible", reason=str(obstacle))
-    verdict, reason = _decide(result, procedure.strategy.p_fa, coherent=bool(like))
-    return replace(result, verdict=verdict, reason=reason)
+    def repeat(self, route: Route) -> Rung | None:
+        """Climb with the stages and the sizes of regions that `route` had, whatever 2F does.
+
+        Returns the fully coherent stage, or None if that is beyond the job's limits.
+        """
+        ascent = _Ascent(self, self.start(), route.snr2)
+        try:
+            route = ascent.choose_route(found := ascent.search_start())
+            ascent.record(found)
+            for observation in route.observations[1:]:
+                ascent.record(found := ascent.search_around(ascent.keep(found), observation))
+        except OverBudget:
+            return None
+        return ascent.rungs[-1]
 
 
-def _ascend(
-    procedure: Procedure,
-    data: SFTs,
-    stages: ObservationPair,
-    start: Start,
-    snr2: float | None,
-    spread: Spread,
-) -> Iterator[tuple[Rung, Route, Peak | None]]:
-    """Search each stage in turn, for as long as the caller asks for more."""
-    assert procedure.ladder is not None
-    spent = 0.0
+@dataclass(eq=False)
+class _Ascent:
+    """A climb under way. `snr2` sizes its stages and regions in place of what it measures."""
 
-    def afford(templates: float, observation: Observation) -> None:
-        nonlocal spent
-        spent += templates * len(observation) * procedure.strategy.c0
-        budget = procedure.strategy.max_cost or math.inf
-        if spent > budget:
-            raise OverBudget(f"costs {spent:.3g} s, more than followup.max_cost ({budget:.3g} s)")
-        if problem := procedure.too_many(templates):
-            raise OverBudget(problem)
+    climber: Climber
+    start: StartRegion
+    snr2: float | None = None
+    rungs: list[Rung] = field(default_factory=list)
+    peak: Peak | None = None
+    spent: float = 0.0
+    stage: StageSearch = field(init=False)
+    route: Route = field(init=False)
 
-    afford(first_search(start)[0], stages.search)
-    cache = DemodulationCache(data, stages.search, start.coordinates)
-    found = search_start(start, cache, spread)
-    if start.cluster_members is not None:
-        found = loudest([found, search_points(cache, stages.search.edges, start.cluster_members)])
-    level = next(cache.cover(found.points[:1]))[0].level(stages.search.edges, found.points[0])
-    stage = Stage(procedure.ladder, start, cache, stages.search, snr2, level)
-    found = stage.sidebands(stage.peaks(found))
-    route = Route.choose(
-        procedure.ladder,
-        stages,
-        start,
-        first=found.two_f[0],
-        freedom=found.freedom,
-        snr2=snr2,
-        level=level,
-    )
-    base = in_search_segments(stages) if route.reused else None
+    def search_start(self) -> Found:
+        inquiry, start = self.climber.inquiry, self.start
+        search = inquiry.observations.search
+        self._afford(first_search(start)[0], search)
+        cache = DemodulationCache(inquiry.data, search, start.coordinates)
+        found = search_start(start, cache, inquiry.spread)
+        if start.cluster_members is not None:
+            found = loudest([found, search_points(cache, search.edges, start.cluster_members)])
+        level = next(cache.cover(found.points[:1]))[0].level(search.edges, found.points[0])
+        self.stage = StageSearch(self.climber.rules, start, cache, search, self.snr2, level)
+        return self.stage.sidebands(self.stage.peaks(found))
 
-    for index, observation in enumerate(route.observations):
-        if index:
-            banks = stage.banks(
-                stage.kept(found, route.least(index - 1, found.freedom)), observation
-            )
-            afford(sum(bank.count for bank in banks), observation)
-            if observation.geometry is not cache.observation.geometry:
-                cache = DemodulationCache(data, observation, start.coordinates)
-            stage = replace(stage, cache=cache, observation=observation)
-            found = loudest(search_bank(cache, observation.edges, b, spread) for b in banks)
-            found = stage.peaks(found)
-        peak, last = None, index == len(route.observations) - 1
-        if last and found.two_f[0] > 0.9 * route.least(index, found.freedom):
-            peak, found = final_peak(stage, stage.kept(found, 0))
+    def choose_route(self, found: Found) -> Route:
+        known = self.climber.rules, self.climber.inquiry.observations, self.start
+        self.route = Route.choose(
+            *known, found.two_f[0], found.freedom, snr2=self.snr2, level=self.stage.level
+        )
+        return self.route
+
+    def keep(self, found: Found) -> Found:
+        return self.stage.kept(found, self.rungs[-1].two_f_min)
+
+    def search_around(self, kept: Found, observation: Observation) -> Found:
+        inquiry, cache = self.climber.inquiry, self.stage.cache
+        banks = self.stage.banks(kept, observation)
+        self._afford(sum(bank.count for bank in banks), observation)
+        if observation.geometry is not cache.observation.geometry:
+            cache = DemodulationCache(inquiry.data, observation, self.start.coordinates)
+        self.stage = replace(self.stage, cache=cache, observation=observation)
+        parts = (search_bank(cache, observation.edges, bank, inquiry.spread) for bank in banks)
+        return self.stage.peaks(loudest(parts))
+
+    def record(self, found: Found) -> Rung:
+        """Add the stage's loudest template to `rungs`. The last is first moved to its top."""
+        stage, route, index = self.stage, self.route, len(self.rungs)
+        last, two_f_min = (
+            index == len(route.observations) - 1,
+            route.two_f_min(index, found.freedom),
+        )
+        if last and found.two_f[0] > NEARLY * two_f_min:
+            self.peak, found = final_peak(stage, stage.kept(found, 0))
         point = found.points[0]
         rung = Rung(
-            observation=observation,
-            template=start.coordinates.doppler(point),
+            observation=stage.observation,
+            template=self.start.coordinates.doppler(point),
             two_f=float(found.two_f[0]),
             freedom=found.freedom,
             templates=found.templates,
-            expected=route.expected(index, found.freedom),
-            least=route.least(index, found.freedom),
-            hopeless=route.hopeless(index, found.freedom),
+            two_f_expected=route.two_f_expected(index, found.freedom),
+            two_f_min=two_f_min,
+            two_f_futile=route.two_f_futile(index, found.freedom),
         )
-        if index or last:  # a value that may decide is demodulated at its own template
-            exact = last or not rung.passed
-            demodulated = cache.exactly(point) if exact else next(cache.cover(point[None]))[0]
-            rung = _tested(rung, stage, route, base, demodulated, point)
-        yield rung, route, peak
+        if last or (index and not rung.passed):  # It decides, so demodulate at its own template.
+            rung = self._tested(rung, stage.cache.exactly(point), point)
+        elif index:
+            rung = self._tested(rung, next(stage.cache.cover(point[None]))[0], point)
+        self.rungs.append(rung)
+        return rung
 
+    def veto(self, rung: Rung) -> Veto | None:
+        """The vetoes see a loud first stage, and the stage that decides."""
+        climber, stage, stages = self.climber, len(self.rungs) - 1, len(self.route.observations)
+        if stage not in (0, stages - 1) and rung.passed:
+            return None
+        confirmable = stage == stages - 1 and rung.two_f >= rung.two_f_threshold
+        if not confirmable and special.chdtrc(rung.freedom, rung.two_f) > WORTH_A_VETO:
+            return None
+        tests = climber.vetoes, allowed_loss(climber.rules.p_det), climber.inquiry.data
+        data, wave = rung.observation, rung.template
+        return screen(*tests, data, wave, stage=stage, stages=stages, mismatch=POLISHED)
 
-def _tested(
-    rung: Rung,
-    stage: Stage,
-    route: Route,
-    base: Observation | None,
-    demodulated: DemodulatedSFTs,
-    point: Array,
-) -> Rung:
-    """The rung with its p-value over the whole starting region, where `base` selected it.
+    def result(self, verdict: Verdict, **why: Any) -> Climb:
+        known = {"start": self.start, "route": getattr(self, "route", None), "peak": self.peak}
+        origin = self.climber.inquiry.candidate.doppler
+        return Climb.of(self.rungs, self.climber.budget.c0, verdict, origin=origin, **known, **why)
 
-    Both sums of the share come from the same amplitudes, so that the one is a part of the other.
-    """
-    edges, demodulated = rung.observation.edges, demodulated.with_antenna_at(point)
-    two_f, _ = demodulated.sum(edges, point)
-    total, freedom, rest = None, 0, 1.0
-    if base is not None:
-        total, freedom = demodulated.sum(base.edges, point)
-        rest = (total - two_f) / (freedom - rung.freedom) if freedom > rung.freedom else 1.0
-    metric = next(stage.cache.charts(point[None]))[0].metric(edges)
-    height = peak_height(two_f, rung.freedom, rest)
-    trials = _SIDEBANDS * stage.start.cells(metric, height, route.drift)
-    level = stage.level if base is not None else demodulated.level(edges, point)
-    test = Test(
-        freedom=rung.freedom, trials=trials, total=total, total_freedom=freedom, level=level
-    )
-    needed = test.threshold(stage.ladder.p_fa)
-    return replace(rung, two_f=two_f, p_value=test.p_value(two_f), needed=needed)
+    def _afford(self, templates: float, observation: Observation) -> None:
+        self.spent += templates * len(observation) * self.climber.budget.c0
+        if obstacle := self.climber.budget.obstacle(templates, self.spent):
+            raise OverBudget(obstacle)
 
+    def _tested(self, rung: Rung, demodulated: DemodulatedSFTs, point: Array) -> Rung:
+        """Add this stage's p-value, corrected for the region's trials.
 
-def _veto(procedure: Procedure, data: SFTs, rungs: list[Rung], route: Route) -> Veto | None:
-    rung, count = rungs[-1], len(route.observations)
-    confirmable = len(rungs) == count and rung.two_f >= rung.needed
-    if len(rungs) not in (1, count) and rung.passed:
-        return None  # the last stage tells more than those on the way to it
-    if not confirmable and special.chdtrc(rung.freedom, rung.two_f) > _WORTH_A_VETO:
-        return None
-    return screen(
-        procedure.vetoes,
-        procedure.veto_loss,
-        data,
-        rung.observation,
-        rung.template,
-        stage=len(rungs) - 1,
-        stages=count,
-        mismatch=_POLISHED,
-    )
-
-
-def _decide(result: Climb, p_fa: float, *, coherent: bool) -> tuple[str, str]:
-    """The verdict of a climb that no veto ended. If `coherent`, it cannot have fallen behind."""
-    rungs, last = result.stages, result.stages[-1]
-    assert result.route is not None
-    complete = len(rungs) == len(result.route.observations)
-    if complete and last.p_value <= p_fa and (last.passed or coherent):
-        return "confirmed", ""
-    segments = last.observation.segment_count
-    where = f"stage {len(rungs)} ({segments} segment{'s' * (segments > 1)})"
-    if last.passed or (complete and last.needed >= last.least):
-        reason = f"2F is {last.two_f:.1f} at {where}, and p_fa asks for {last.needed:.1f}"
-    elif last.hopeless >= last.least:
-        reason = f"2F is {last.two_f:.1f} at {where}, and to go on it needs {last.least:.1f}"
-    else:
-        reason = (
-            f"fell behind at {where}: 2F is {last.two_f:.1f}, where a signal would give "
-            f"{last.expected:.0f}, and at least {last.least:.1f}"
+        On reused data, test 2F over the StackSlide sum, which is Beta-distributed in noise. Both
+        come from the same amplitudes, so that the one is a part of the other.
+        """
+        edges, demodulated = rung.observation.edges, demodulated.with_antenna_at(point)
+        two_f, total, freedom, rest = demodulated.sum(edges, point)[0], None, 0, 1.0
+        if self.route.reused:
+            searched = in_search_segments(self.climber.inquiry.observations)
+            total, freedom = demodulated.sum(searched.edges, point)
+            rest = (total - two_f) / (freedom - rung.freedom) if freedom > rung.freedom else 1.0
+        metric = next(self.stage.cache.charts(point[None]))[0].metric(edges)
+        height = peak_height(two_f, rung.freedom, rest)
+        test = CoherenceTest(
+            freedom=rung.freedom,
+            trials=OTHER_PEAKS * self.start.independent_trials(metric, height, self.route.drift),
+            total=total,
+            total_freedom=freedom,
+            level=self.stage.level if self.route.reused else demodulated.level(edges, point),
         )
-    partly = min(rung.p_value for rung in rungs) <= _PARTLY * p_fa or (
-        complete and last.p_value <= p_fa
-    )
-    if partly or result.route.too_loud:
-        return "inconclusive", f"too loud for noise, but {reason}"
-    if complete and last.passed and result.route.few_segments and last.two_f > result.route.needed:
-        return "inconclusive", (
-            f"{reason}, as the search's segments are too few to test their coherence; follow it "
-            "up on other data, with followup.start or followup.detectors"
-        )
-    return "rejected", reason
+        threshold = test.threshold(self.climber.rules.p_fa)
+        return replace(rung, two_f=two_f, p_value=test.p_value(two_f), two_f_threshold=threshold)

@@ -10,13 +10,13 @@ from mcfollowup.search.peaks import Found, loudest, search_bank, search_points
 from mcfollowup.search.region import search_box
 from mcfollowup.search.spread import Spread
 from mcfollowup.space.balls import MISMATCH, Bank
-from mcfollowup.space.start import Start
+from mcfollowup.space.start import StartRegion
 
 _AROUND = 0.7  # the mismatch around each peak of a wide search that is filled in
 _GRID_LOSS = 0.5  # of the loudest peak's excess over noise, what a rival may lack on the grid
 
 
-def search_start(start: Start, cache: DemodulationCache, spread: Spread) -> Found:
+def search_start(start: StartRegion, cache: DemodulationCache, spread: Spread) -> Found:
     """The loudest templates in the region. A wide one is first searched on a coarse grid."""
     data = cache.observation
     if (box := wide_box(start)) is None:

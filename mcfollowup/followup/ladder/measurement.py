@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.followup.ladder.stage import Stage
-from mcfollowup.followup.outcome import Row
-from mcfollowup.fstat.amplitudes import estimate_amplitudes
+from mcfollowup.followup.ladder.constants import POLISHED
+from mcfollowup.followup.ladder.stage import StageSearch
+from mcfollowup.fstat.amplitudes import AMPLITUDES, estimate_amplitudes
 from mcfollowup.fstat.local.demodulated import DemodulatedSFTs
 from mcfollowup.observation.antenna import sky_basis
 from mcfollowup.search.peaks import Found, polish, reach
@@ -17,10 +17,9 @@ from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import SPINS, Doppler, advance
 from mcfollowup.space.balls import MISMATCH
 from mcfollowup.space.local import Coordinates
-from mcfollowup.space.start import Start
+from mcfollowup.space.start import StartRegion
 
-_RIVALS = 3  # distinct peaks that are demodulated anew, as the fast search cannot rank them
-_DOUBT = 0.04  # of 2F, within which it cannot
+_PEAKS = 3  # distinct peaks that are demodulated anew, as the fast search cannot rank them
 _ROUNDS = 6
 _ANGLE = 1e-7  # rad, for the antenna patterns' derivatives
 _ANY_PHASE = math.pi / math.sqrt(3)  # the error of a phase that is not known at all
@@ -35,14 +34,14 @@ class Peak:
     point: Array
 
 
-def final_peak(stage: Stage, kept: Found) -> tuple[Peak, Found]:
+def final_peak(stage: StageSearch, kept: Found) -> tuple[Peak, Found]:
     """Climb to the very top of the loudest peaks, and choose among them."""
     edges, start = stage.observation.edges, stage.start
     metric = next(stage.cache.charts(kept.points[:1]))[0].metric(edges)
-    kept = kept.take(kept.two_f > (1 - _DOUBT) * kept.two_f[0])
+    kept = kept.take(kept.two_f > (1 - POLISHED) * kept.two_f[0])
     apart = start.balls(metric, MISMATCH / 6, kept.points).separations()
     tops, templates = [], kept.templates
-    for point in kept.points[~np.tril(apart < 4, -1).any(axis=1)][:_RIVALS]:
+    for point in kept.points[~np.tril(apart < 4, -1).any(axis=1)][:_PEAKS]:
         demodulated = stage.cache.exactly(point)
         near = replace(stage.cache, kept=[demodulated])
         for mismatch, exact in ((MISMATCH / 3, None), (_FINE, partial(demodulated.two_f, edges))):
@@ -63,12 +62,14 @@ class Measurement:
     covariance: Array
     amplitudes: dict[str, float]
 
-    def columns(self) -> Row:
-        errors = zip(self.names, np.sqrt(self.covariance.diagonal()).tolist(), strict=True)
-        return self.amplitudes | {f"sigma_{name}": error for name, error in errors}
+    @property
+    def errors(self) -> dict[str, float]:
+        """The standard error of each searched parameter and each amplitude."""
+        own = zip(self.names, np.sqrt(self.covariance.diagonal()).tolist(), strict=True)
+        return dict(own) | {name: self.amplitudes[f"sigma_{name}"] for name in AMPLITUDES}
 
 
-def measure(data: SFTs, start: Start, peak: Peak, ref_time: float) -> Measurement:
+def measure(data: SFTs, start: StartRegion, peak: Peak, ref_time: float) -> Measurement:
     """Errors come from the Fisher matrix of the fitted signal, with its amplitudes left free."""
     coordinates, phase = start.coordinates, peak.demodulated.phase
     fisher, mean_slopes = _fisher(peak)
@@ -138,33 +139,3 @@ def _named(coordinates: Coordinates, wave: Doppler, time: float) -> tuple[tuple[
         rows["tp"] = rows["tp"] + turn * wave.period / math.tau
         rows = {name: row for name, row in rows.items() if name not in ("kappa", "eta")}
     return tuple(rows), np.array(list(rows.values())).reshape(len(rows), len(unit))
-
-
-def growth(
-    demodulated: DemodulatedSFTs, point: Array, edges: Array, steps: int = 40
-) -> dict[str, list[float]]:
-    """2F in the data up to each of several times, summed over the segments that start at `edges`.
-
-    The expectation shares the whole excess out by each SFT's sensitivity to the fitted signal.
-    """
-    observation, (a, b) = demodulated.phase.observation, demodulated.patterns
-    time, amplitude = observation.geometry.time, demodulated.heterodyned(point)
-    sums = np.cumsum(
-        np.pad([a * a, b * b, a * b, a * amplitude, b * amplitude], ((0, 0), (1, 0))), 1
-    )
-    stops = np.searchsorted(time, np.linspace(time[0], time[-1], steps + 1)[1:], side="right")
-    stops = np.unique(stops)
-    bounds = np.minimum(edges, stops[:, None])
-    aa, bb, ab, fa, fb = np.diff(sums[:, bounds], axis=2)
-    determinant = (aa * bb - ab * ab).real
-    regular = determinant > 1e-4 * (aa + bb).real ** 2
-    form = (bb * abs(fa) ** 2 + aa * abs(fb) ** 2 - 2 * ab * fa * fb.conj()).real
-    two_f = 2 * np.divide(form, determinant, out=np.zeros_like(form), where=regular).sum(axis=1)
-    noise, held = 4 * regular.sum(axis=1), (aa + bb).real.sum(axis=1)
-    expected = noise + (two_f[-1] - noise[-1]) * held / held[-1]
-    return {
-        "time": np.rint(time[stops - 1] + observation.sft_duration / 2).tolist(),
-        "two_f": two_f.round(2).tolist(),
-        "two_f_expected": expected.round(2).tolist(),
-        "segments": regular.sum(axis=1).tolist(),
-    }

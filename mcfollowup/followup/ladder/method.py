@@ -1,119 +1,116 @@
-"""A climb as a row: the verdict, the stages, and for a confirmed candidate the measurement."""
+"""The ladder as a `Method`. What needs Numba is imported when it runs, so that plans start fast."""
 
-import json
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcfollowup.followup.diagnostics.evidence import SURVIVORS
-from mcfollowup.followup.ladder.climb import Climb, climb
-from mcfollowup.followup.ladder.measurement import growth, measure
-from mcfollowup.followup.method import Candidate, Procedure
-from mcfollowup.followup.outcome import Row, Status, sentences
-from mcfollowup.followup.vetoes import clear_of_lines
-from mcfollowup.followup.zoom.thresholds import two_f_range
-from mcfollowup.fstat.cells import along, cells
-from mcfollowup.fstat.local.demodulated import DemodulationCache
+from mcfollowup.followup.diagnostics.findings import Diagnostics
+from mcfollowup.followup.ladder.plan import LadderPlan, plan_ladder
+from mcfollowup.followup.ladder.rules import Rules
+from mcfollowup.followup.ladder.significance import too_loud_for_noise
+from mcfollowup.followup.ladder.verdict import Climb
+from mcfollowup.followup.method import Candidate, Inquiry, Load, Method
+from mcfollowup.followup.outcome import Control, Verdict
+from mcfollowup.fstat import cost
+from mcfollowup.observation.observation import Observation
 from mcfollowup.observation.pair import ObservationPair
-from mcfollowup.search.spread import Spread
 from mcfollowup.sfts.protocol import SFTs
+from mcfollowup.signals.source import Doppler
+from mcfollowup.space.start import StartRegion
+
+if TYPE_CHECKING:
+    from mcfollowup.followup.ladder.climb import Climber
+
+_NOISE_STAGES = 2  # that a trial's noise usually climbs before it falls behind
+_NOISE_PEAK = 3.0  # the height of the loudest noise in a starting region, in standard deviations
 
 
-def climb_past_lines(
-    procedure: Procedure, data: SFTs, stages: ObservationPair, candidate: Candidate, spread: Spread
-) -> tuple[Climb, SFTs, Row]:
-    """Climb. If a line is in the way, climb once more without the segments that it disturbs.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Ladder(Method[Climb]):
+    """`stages` are segment lengths (s), or None to choose them. `off_source` counts searches."""
 
-    Returns the climb that decides, the data that it saw, and what was left out.
-    """
-    result = climb(procedure, data, stages, candidate, spread=spread)
-    if procedure.vetoes and result.verdict in ("vetoed", "inconclusive"):
-        templates = [candidate.doppler, result.stages[0].template]
-        if keep := clear_of_lines(data, stages.search, templates):
-            clean, cleared = (
-                keep.clean(data),
-                ObservationPair(keep(stages.search), keep(stages.follow_up)),
-            )
-            again = climb(procedure, clean, cleared, candidate, spread=spread)
-            if again.verdict == "confirmed" and not (
-                result.verdict == "inconclusive"
-                and keep.cuts_the_signal(data, stages.search, again.stages[-1].template)
-            ):
-                return replace(again, reason=keep.sentence), clean, {"left_out": keep.share}
-    return result, data, {}
+    SCATTER = np.zeros(5)
+
+    stages: tuple[float, ...] | None = None
+    off_source: int = 0
+
+    @property
+    def rules(self) -> Rules:
+        return Rules(p_det=self.p_det, p_fa=self.p_fa, stages=self.stages)
+
+    def climber(self, inquiry: Inquiry) -> "Climber":
+        from mcfollowup.followup.ladder.climb import Climber
+
+        uncertainty = self.uncertainty.with_widths(inquiry.candidate.widths)
+        return Climber(inquiry, self.rules, uncertainty, self.budget, self.vetoes)
+
+    def decide(self, inquiry: Inquiry) -> Climb:
+        """The verdict alone, without what is measured of a survivor."""
+        from mcfollowup.followup.ladder.retries import past_lines
+
+        result = past_lines(self.climber(inquiry))
+        seen = _as_climbed(inquiry, result)
+        return self._after_user_vetoes(result, seen.data, seen.observations.follow_up)
+
+    def run(self, inquiry: Inquiry) -> Climb:
+        from mcfollowup.followup.ladder.measurement import measure
+        from mcfollowup.followup.ladder.straying import where_it_holds
+
+        result = self.decide(inquiry)
+        if result.verdict is Verdict.INCONCLUSIVE:
+            return replace(result, stretch=where_it_holds(self.climber(inquiry), result))
+        if result.verdict is Verdict.CONFIRMED and result.peak:
+            data, time = _as_climbed(inquiry, result).data, inquiry.candidate.doppler.ref_time
+            return replace(result, measurement=measure(data, result.start, result.peak, time))
+        return result
+
+    def control(self, inquiry: Inquiry, noise: SFTs) -> tuple[Climb, Control]:
+        if not (result := self.run(inquiry)).rungs:
+            return result, Control(None)
+        twin = self.decide(replace(inquiry, data=noise))
+        return result, Control(twin.two_f, twin.verdict, twin.veto)
+
+    def diagnose(self, outcome: Climb, inquiry: Inquiry) -> Diagnostics:
+        from mcfollowup.followup.ladder.diagnosis import diagnose
+
+        climber = self.climber(_as_climbed(inquiry, outcome))
+        return diagnose(outcome, inquiry, climber, self.known_lines, self.off_source)
+
+    def region(self, search: Observation, wave: Doppler) -> StartRegion:
+        return self.uncertainty.around(search, wave)
+
+    def plan(self, observations: ObservationPair, candidate: Candidate, two_f: float) -> LadderPlan:
+        """The stages and their cost, for a candidate of this mean 2F."""
+        uncertainty = self.uncertainty.with_widths(candidate.widths)
+        start = uncertainty.around(observations.search, candidate.doppler)
+        return plan_ladder(self.rules, self.budget, observations, start, two_f)
+
+    def trial_seconds(self, observations: ObservationPair, wave: Doppler, two_f: float) -> float:
+        noise = _noise_peak(observations.search)
+        with_signal = self.plan(observations, Candidate(wave), max(two_f, noise)).seconds()
+        without = self.plan(observations, Candidate(wave), noise).seconds(_NOISE_STAGES)
+        return with_signal + without + cost.seconds(cost.measuring_cost(observations.search))
+
+    def candidate_seconds(
+        self, observations: ObservationPair, candidate: Candidate, listed: float, load: Load
+    ) -> float:
+        """A search picks its noise for looking like a signal, so that climbs most stages too."""
+        search, count = observations.search, observations.search.segment_count
+        two_f = float(np.fmax(listed, _noise_peak(search)))
+        climbs = 1 + self.off_source * too_loud_for_noise(two_f * count, 4 * count)
+        once = self.plan(observations, candidate, two_f).seconds()
+        return climbs * once + cost.seconds(cost.measuring_cost(search))
 
 
-def columns(result: Climb, data: SFTs, c0: float, ref_time: float) -> Row:
-    """The climb under its names in a results file. Its parameters are left to the caller."""
-    status = Status.OVER_BUDGET if result.verdict == "infeasible" else Status.OK
-    row: Row = {"status": status.value, "verdict": result.verdict, "message": result.reason}
-    if not result.stages:
-        return row
-    first, last = result.stages[0], result.stages[-1]
-    segments = first.observation.segment_count
-    complete = last.observation.segment_count == 1
-    stages = [
-        {
-            "segments": rung.observation.segment_count,
-            "segment_duration": rung.segment_duration,
-            "templates": rung.templates,
-            "two_f": round(rung.two_f, 2),
-            "two_f_expected": round(rung.expected, 2),
-            "two_f_threshold": round(rung.least, 2),
-        }
-        for rung in result.stages
-    ]
-    row |= {
-        "mean_two_f": 4 + (first.two_f - first.freedom) / segments,
-        "segments": segments,
-        "degrees_of_freedom": first.freedom,
-        "start": last.observation.start,
-        "duration": last.segment_duration,
-        "sfts": len(last.observation),
-        "templates": sum(rung.templates for rung in result.stages),
-        "cost": c0 * sum(rung.templates * len(rung.observation) for rung in result.stages),
-        "two_f_threshold": max(last.least, last.needed) if complete else last.least,
-        "two_f_expected": last.expected,
-        "p_value": last.p_value,
-        "stages": json.dumps(stages),
-    }
-    if result.veto:
-        row |= result.veto.columns()
-    if result.verdict == "confirmed" and result.peak:
-        found = measure(data, result.start, result.peak, ref_time)
-        region = {"names": found.names, "covariance": found.covariance.tolist()}
-        row |= found.columns() | {"region": json.dumps(region)}
-    return row
+def _as_climbed(inquiry: Inquiry, result: Climb) -> Inquiry:
+    """The inquiry without the data that the climb left out."""
+    if (clearing := result.clearing) is None:
+        return inquiry
+    cleared = inquiry.observations.map(clearing)
+    return replace(inquiry, data=clearing.clean(inquiry.data), observations=cleared)
 
 
-def described(result: Climb, row: Row, data: SFTs) -> Row:
-    """Add what an analyst reads beside a verdict: exact 2F, each detector's part, the growth."""
-    if not result.stages:
-        return row
-    first, last = result.stages[0], result.stages[-1]
-    observation = last.observation
-    begun, ended = (
-        cells(along(data, rung.observation, rung.template), rung.observation, rung.template)
-        for rung in (first, last)
-    )
-    row = row | {"two_f": float(ended.two_f[-1].sum())}
-    if observation.segment_count == 1:
-        row["two_f_low"], row["two_f_high"] = two_f_range(last.expected - last.freedom)
-    for name, snr2, freedom in zip(begun.detectors, begun.snr2, begun.freedom, strict=False):
-        row[f"mean_two_f_{name}"] = float(4 + snr2.sum() / np.count_nonzero(freedom))
-    shares = ended.sensitivity.sum(axis=1) / ended.sensitivity[-1].sum()
-    for name, two_f, share in zip(ended.detectors, ended.two_f, shares, strict=False):
-        row[f"two_f_{name}"], row[f"share_{name}"] = float(two_f.sum()), float(share)
-    if result.verdict in SURVIVORS:
-        held = [first, *(rung for rung in result.stages if rung.passed)][-1]
-        coordinates = result.start.coordinates
-        point = coordinates.point(held.template)
-        if held is last and result.peak:
-            demodulated = result.peak.demodulated
-        else:
-            demodulated = DemodulationCache(data, held.observation, coordinates).exactly(point)
-        row["growth"] = json.dumps(growth(demodulated, point, held.observation.edges))
-    if result.verdict == "confirmed" and len(observation.detectors) == 1:
-        remark = f"only {observation.detectors[0]} has data, so no other detector bears it out"
-        row["message"] = sentences(row["message"], remark)
-    return row
+def _noise_peak(search: Observation) -> float:
+    return 4 + _NOISE_PEAK * math.sqrt(8 / search.segment_count)

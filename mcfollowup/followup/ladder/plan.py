@@ -2,24 +2,24 @@
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate
 
 from mcfollowup.followup.ladder.route import Route
-from mcfollowup.followup.ladder.stages import Ladder, segment_length
-from mcfollowup.fstat.cost import bank_cost
-from mcfollowup.fstat.cost import seconds as _seconds
+from mcfollowup.followup.ladder.rules import Rules, segment_length
+from mcfollowup.followup.method import Budget
+from mcfollowup.fstat import cost
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.search.division import box_cost
 from mcfollowup.space.balls import MISMATCH
 from mcfollowup.space.box import Box
-from mcfollowup.space.start import Start
+from mcfollowup.space.start import StartRegion
 
 TOPLIST = 40  # the distinct peaks that a wide first stage hands on
 _WIDE = 3e8  # templates times SFTs, beyond which a box goes to the search of wide regions
-_UNIT = 16  # multiply-adds in one unit of `bank_cost`
 _MEASUREMENT = 2  # in stages: the last peak, its errors and its evidence
 
 
-def wide_box(start: Start) -> Box | None:
+def wide_box(start: StartRegion) -> Box | None:
     """The starting region as a box of physical parameters, if it is too wide for a random bank."""
     if start.mismatch is not None or start.templates * len(start.phase.observation) <= _WIDE:
         return None
@@ -32,64 +32,69 @@ def wide_box(start: Start) -> Box | None:
     return Box(coordinates.base, widths)
 
 
-def first_search(start: Start) -> tuple[float, float]:
+def first_search(start: StartRegion) -> tuple[float, float]:
     """The templates of the first stage, and its CPU seconds on this machine."""
     data = start.phase.observation
     if box := wide_box(start):
         templates, seconds = box_cost(data, box, MISMATCH, top=TOPLIST)
-        return templates, seconds + _seconds(bank_cost(len(data), 0, len(data)))
-    return start.templates, _seconds(bank_cost(len(data), start.templates, len(data)))
+        return templates, seconds + cost.seconds(cost.bank_cost(len(data), 0, len(data)))
+    return start.templates, cost.seconds(cost.bank_cost(len(data), start.templates, len(data)))
+
+
+@dataclass(frozen=True)
+class StagePlan:
+    """One stage. Each 2F is summed over its segments, and `seconds` are one core's here.
+
+    `cost` is in seconds of the paper's model, which `followup.max_cost` limits.
+    """
+
+    segments: int
+    segment_duration: float
+    templates: int
+    two_f_expected: float
+    two_f_threshold: float
+    seconds: float
+    cost: float
 
 
 @dataclass(frozen=True)
 class LadderPlan:
-    """The stages for a signal of some strength.
+    """The stages for a signal of some strength, of which the job's limits allow `allowed`."""
 
-    Attributes
-    ----------
-    stages
-        For each: `segments`, `segment_duration`, `templates`, `two_f_expected`, `two_f_threshold`
-        (both summed over segments), and `seconds` on one core of this machine.
-    confirmable
-        Whether the 2F that is expected at full coherence passes the last threshold.
-    """
-
-    stages: list[dict[str, float]]
-    confirmable: bool
+    start: StartRegion
+    stages: list[StagePlan]
+    allowed: int
+    obstacle: str
 
     @property
-    def templates(self) -> float:
-        return sum(stage["templates"] for stage in self.stages)
+    def confirmable(self) -> bool:
+        """Whether the 2F that is expected at full coherence passes the last threshold."""
+        return self.stages[-1].two_f_expected > self.stages[-1].two_f_threshold
 
-    @property
-    def seconds(self) -> float:
-        return sum(stage["seconds"] for stage in self.stages)
+    def seconds(self, most: int | None = None) -> float:
+        """The time of the stages that are allowed, or of the first few."""
+        return sum(stage.seconds for stage in self.stages[: self.allowed][:most])
 
 
 def plan_ladder(
-    ladder: Ladder, stages: ObservationPair, start: Start, mean_two_f: float
+    rules: Rules, budget: Budget, observations: ObservationPair, start: StartRegion, two_f: float
 ) -> LadderPlan:
     """Plan for a candidate whose StackSlide peak has this mean 2F."""
-    segments = stages.search.segment_count
-    first, freedom = mean_two_f * segments, 4 * segments
-    route = Route.choose(ladder, stages, start, first=first, freedom=freedom)
-    searches = [first_search(start)]
+    segments = observations.search.segment_count
+    route = Route.choose(rules, observations, start, first=two_f * segments, freedom=4 * segments)
+    searches, stages = [first_search(start)], []
     for templates, before in zip(route.templates(), route.observations, strict=False):
-        searches.append((templates, _seconds(route.costs.work(templates, before.segment_count))))
-    rows = [
-        {
-            "segments": data.segment_count,
-            "segment_duration": segment_length(data),
-            "templates": math.ceil(templates),
-            "two_f_expected": route.expected(index, 4 * data.segment_count),
-            "two_f_threshold": route.least(index, 4 * data.segment_count),
-            "seconds": seconds,
-        }
-        for index, (data, (templates, seconds)) in enumerate(
-            zip(route.observations, searches, strict=True)
-        )
-    ]
-    last = rows[-1]
-    last["two_f_threshold"] = max(last["two_f_threshold"], route.needed)
-    last["seconds"] += _MEASUREMENT * _seconds(route.costs.work(0, 1))
-    return LadderPlan(rows, last["two_f_expected"] > last["two_f_threshold"])
+        searches += [(templates, cost.seconds(route.costs.work(templates, before.segment_count)))]
+    for index, data in enumerate(route.observations):
+        (templates, seconds), freedom = searches[index], 4 * data.segment_count
+        threshold, count = route.two_f_min(index, freedom), math.ceil(templates)
+        if index == len(searches) - 1:
+            threshold = max(threshold, route.two_f_threshold)
+            seconds += _MEASUREMENT * cost.seconds(route.costs.work(0, 1))
+        sizes = data.segment_count, segment_length(data), count
+        expected, price = route.two_f_expected(index, freedom), budget.c0 * count * len(data)
+        stages.append(StagePlan(*sizes, expected, threshold, seconds, price))
+    for index, spent in enumerate(accumulate(stage.cost for stage in stages)):
+        if obstacle := budget.obstacle(stages[index].templates, spent):
+            return LadderPlan(start, stages, index, obstacle)
+    return LadderPlan(start, stages, len(stages), "")

@@ -5,23 +5,21 @@ from itertools import pairwise
 
 from scipy import special
 
-from mcfollowup.followup.ladder.significance import FEW_SEGMENTS, Test, too_loud_for_noise
-from mcfollowup.followup.ladder.stages import (
-    Costs,
-    Ladder,
+from mcfollowup.followup.ladder.constants import FEW_SEGMENTS, LOUD_NOISE, NEARLY, POLARISATION
+from mcfollowup.followup.ladder.rules import (
+    Rules,
+    StageCosts,
     later_stages,
     measured_snr2,
     same_data,
     segment_length,
 )
+from mcfollowup.followup.ladder.significance import CoherenceTest, too_loud_for_noise
 from mcfollowup.observation.observation import Observation
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.signals.track import antenna_matrix
 from mcfollowup.space.local import LocalPhase
-from mcfollowup.space.start import Start
-
-_LOUD_NOISE = 40.0  # about the height of the noise peaks that set the threshold
-_POLARISATION = 0.75  # of the SNR^2 that other data hold on average, what they hold at least
+from mcfollowup.space.start import StartRegion
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,75 +34,80 @@ class Route:
         The noise power over the floor's. Real noise is often some percent above its estimate.
     share
         The later stages' SNR^2 over the first's; None if they have the same data.
-    needed
+    two_f_threshold
         About the fully coherent 2F that `p_fa` asks for.
     reused, few_segments
         Whether the search saw some of these data; and if so, in too few segments for a good test.
     """
 
-    costs: Costs
+    costs: StageCosts
     observations: list[Observation]
     first: float
     first_freedom: int
     snr2: float
     level: float
     share: float | None
-    needed: float
+    two_f_threshold: float
     reused: bool
     few_segments: bool
 
     @classmethod
     def choose(
         cls,
-        ladder: Ladder,
-        stages: ObservationPair,
-        start: Start,
-        *,
+        rules: Rules,
+        observations: ObservationPair,
+        start: StartRegion,
         first: float,
         freedom: int,
+        *,
         snr2: float | None = None,
         level: float = 1.0,
     ) -> "Route":
         snr2 = snr2 or measured_snr2(first / level, freedom)
-        coordinates, search, zoom, share = start.coordinates, stages.search, stages.follow_up, None
+        coordinates, search, later, share = (
+            start.coordinates,
+            observations.search,
+            observations.follow_up,
+            None,
+        )
         wave, phase = coordinates.base, start.phase
-        if not same_data(stages):
+        if not same_data(observations):
             before, after = (
                 antenna_matrix(data, wave).trace() / data.mean_floor(wave.frequency) ** 2
-                for data in (search, zoom)
+                for data in (search, later)
             )
             share = float(after / before)
-            phase = LocalPhase.around(coordinates, zoom, phase.origin)
+            phase = LocalPhase.around(coordinates, later, phase.origin)
         # An orbit that is shorter than the segments is resolved already, but for its period.
         resolved = wave.period < 2 * segment_length(search)
-        costs = Costs(
-            ladder=ladder,
+        costs = StageCosts(
+            rules=rules,
             snr2=snr2 * (share or 1),
-            sfts=len(zoom),
+            sfts=len(later),
             dimensions=coordinates.dimensions,
             growing=coordinates.dimensions - resolved * len(coordinates.orbit),
             fast=bool(coordinates.orbit) and resolved,
         )
-        observations = [search, *later_stages(costs, stages)]
-        reused = share is None or stages.overlap
-        few = reused and observations[share is not None].segment_count <= FEW_SEGMENTS
-        test = Test(
+        stages = [search, *later_stages(costs, observations)]
+        reused = share is None or observations.overlap
+        few = reused and stages[share is not None].segment_count <= FEW_SEGMENTS
+        test = CoherenceTest(
             freedom=4,
-            trials=start.cells(
-                phase.metric(observations[-1].edges), _LOUD_NOISE, _drift(observations)
+            trials=start.independent_trials(
+                phase.metric(stages[-1].edges), LOUD_NOISE, _drift(stages)
             ),
             total=first if share is None and not few else None,
             total_freedom=freedom,
         )
         return cls(
             costs=costs,
-            observations=observations,
+            observations=stages,
             first=float(first),
             first_freedom=freedom,
             snr2=snr2,
             level=level,
             share=share,
-            needed=test.threshold(ladder.p_fa),
+            two_f_threshold=test.threshold(rules.p_fa),
             reused=reused,
             few_segments=few,
         )
@@ -118,29 +121,32 @@ class Route:
         """Whether the first stage's sum is beyond any search of Gaussian noise."""
         return too_loud_for_noise(self.first / self.level, self.first_freedom)
 
-    def expected(self, stage: int, freedom: int) -> float:
+    def two_f_expected(self, stage: int, freedom: int) -> float:
         """The mean 2F of a signal as loud as the first stage's."""
         share = self.share if stage and self.share else 1
         return self.level * freedom + share * max(self.first - self.level * self.first_freedom, 0)
 
-    def least(self, stage: int, freedom: int) -> float:
+    def two_f_min(self, stage: int, freedom: int) -> float:
         """The 2F below which a stage has no signal this loud, or none that could be confirmed."""
-        ladder, count = self.costs.ladder, len(self.observations)
+        rules, count = self.costs.rules, len(self.observations)
         if not stage:
             return float(freedom)
         known = self.first / self.level, self.first_freedom, freedom
         if self.share is None:
-            least = self.level * ladder.least_nested(*known, self.costs.dimensions, count)
+            least = self.level * rules.two_f_min_nested(*known, self.costs.dimensions, count)
         else:
-            least = ladder.least_elsewhere(*known, self.share * _POLARISATION, count)
-        return float(max(least, self.hopeless(stage, freedom)))
+            least = rules.two_f_min_elsewhere(*known, self.share * POLARISATION, count)
+        return float(max(least, self.two_f_futile(stage, freedom)))
 
-    def hopeless(self, stage: int, freedom: int) -> float:
-        """The 2F below which a stage leaves too little for full coherence to confirm."""
+    def two_f_futile(self, stage: int, freedom: int) -> float:
+        """The 2F below which a stage leaves too little for full coherence to confirm.
+
+        Its sum is the coherent 2F plus noise of `freedom` - 4 degrees, here at its very lowest.
+        """
         if not stage:
             return float(freedom)
-        rest = special.chdtri(freedom - 4, 1 - self.costs.ladder.loss / 100) if freedom > 4 else 0
-        return float(0.9 * self.needed + rest)
+        rest = special.chdtri(freedom - 4, 1 - self.costs.rules.loss / 100) if freedom > 4 else 0
+        return float(NEARLY * self.two_f_threshold + rest)
 
     def templates(self) -> list[float]:
         """The templates that a signal should need in each stage after the first."""

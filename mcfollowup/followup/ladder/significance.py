@@ -10,13 +10,7 @@ from dataclasses import dataclass
 
 from scipy import special
 
-ANY_SEARCH = 1e20
-"""More independent templates than any search has had."""
-
-FEW_SEGMENTS = 4
-"""Up to this many, the share has too little power to reject a candidate."""
-
-_PLAIN_TOO = 16  # segments, up to which the plain 2F may be the stronger test
+from mcfollowup.followup.ladder.constants import ANY_SEARCH, PLAIN_TOO
 
 
 def too_loud_for_noise(two_f: float, freedom: int) -> bool:
@@ -25,7 +19,7 @@ def too_loud_for_noise(two_f: float, freedom: int) -> bool:
 
 
 def peak_height(two_f: float, freedom: int, rest: float = 1.0) -> float:
-    """What sets the width of a noise peak: its 2F less 8, at full coherence.
+    """Effective peak height, (2F - dof)^2 / 2F, used to count independent trials.
 
     `rest` is what the shorter stage holds beside it, for each degree of freedom. Where that is
     small by chance, the share has a narrow peak of its own.
@@ -35,14 +29,12 @@ def peak_height(two_f: float, freedom: int, rest: float = 1.0) -> float:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Test:
+class CoherenceTest:
     """The test of a stage with `freedom` degrees of freedom, over `trials` independent templates.
 
     `total` is the sum over the search's segments at the same template, with its `total_freedom`;
     it is None on data that the search did not see. `level` is the noise power over the floor's.
     """
-
-    __test__ = False
 
     freedom: int
     trials: float
@@ -53,9 +45,10 @@ class Test:
     @property
     def weak(self) -> bool:
         """Whether the search's segments are so few that the plain 2F is tested too."""
-        return self.total is not None and self.total_freedom <= 4 * _PLAIN_TOO
+        return self.total is not None and self.total_freedom <= 4 * PLAIN_TOO
 
     def p_value(self, two_f: float) -> float:
+        """The chance that noise gives so high a value in any trial. Two tests pay double."""
         plain = special.chdtrc(self.freedom, two_f / self.level)
         expected = self.trials * plain
         if self.total is not None:

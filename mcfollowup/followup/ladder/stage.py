@@ -6,31 +6,31 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.followup.ladder.stages import Ladder, beam, measured_snr2
+from mcfollowup.followup.ladder.constants import CROWDING
+from mcfollowup.followup.ladder.rules import Rules, measured_snr2, most_balls
 from mcfollowup.fstat.local.demodulated import DemodulationCache
 from mcfollowup.observation.geometry import EARTH_ROTATION
 from mcfollowup.observation.observation import Observation
 from mcfollowup.search.peaks import Found, loudest, polish, reach
 from mcfollowup.space.balls import MISMATCH, Bank
 from mcfollowup.space.local import LocalPhase, mirrored
-from mcfollowup.space.start import Start
+from mcfollowup.space.start import StartRegion
 
-_PEAKS = 16  # that a stage climbs, at most
-_ROUNDS = 3
-_SIDEBANDS = np.array([-2, -1, 1, 2]) * EARTH_ROTATION / math.tau
-_MIRROR = 3.0  # the mismatch within which a peak's mirror image is tried
+_PEAKS, _ROUNDS = 16, 3  # distinct peaks that a stage climbs, at most, and the steps for each
+_SIDEBANDS = np.array([-2, -1, 1, 2]) * EARTH_ROTATION / math.tau  # Hz, of the antenna patterns
+_MIRROR = 3.0  # the mismatch within which a peak's mirror image is tried; beyond, 5% of it is left
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class StageSearch:
     """The data in one stage's segments, and how to search them.
 
     `snr2` sizes the regions in place of the stage's own measurement. `level` is the noise
     power over the floor's.
     """
 
-    ladder: Ladder
-    start: Start
+    rules: Rules
+    start: StartRegion
     cache: DemodulationCache
     observation: Observation
     snr2: float | None = None
@@ -65,10 +65,10 @@ class Stage:
             found = loudest([found, beside, *self._polished(beside.points[:1])])
         return found
 
-    def kept(self, found: Found, least: float) -> Found:
+    def kept(self, found: Found, two_f_min: float) -> Found:
         """The templates that may be the signal's own."""
         _, margin, _ = self._sizes(found)
-        keep = found.two_f >= max(found.two_f[0] - margin, least)
+        keep = found.two_f >= max(found.two_f[0] - margin, two_f_min)
         keep[0] = True
         return found.take(keep)
 
@@ -88,9 +88,9 @@ class Stage:
                 phase = LocalPhase.around(phase.coordinates, following, phase.origin)
             alone[which] = balls.templates(phase.metric(following.edges))
             close = balls.separations() < 1
-            counts[which] = alone[which] / np.tril(close).sum(axis=1) ** 1.5
+            counts[which] = alone[which] / np.tril(close).sum(axis=1) ** CROWDING
             groups.append((balls, which, close))
-        most = beam(self.start.coordinates.dimensions) * alone[0]
+        most = most_balls(self.start.coordinates.dimensions) * alone[0]
         wanted, banks = np.cumsum(counts) <= most, []
         for balls, which, close in groups:
             if (mine := wanted[which]).any():
@@ -111,4 +111,4 @@ class Stage:
         """The SNR^2, how far below the loudest 2F to keep templates, and their balls' mismatch."""
         snr2 = self.snr2 or measured_snr2(found.two_f[0] / self.level, found.freedom)
         known = snr2, found.freedom, self.start.coordinates.dimensions
-        return snr2, self.level * self.ladder.margin(*known), self.ladder.radius(*known)
+        return snr2, self.level * self.rules.margin(*known), self.rules.radius(*known)

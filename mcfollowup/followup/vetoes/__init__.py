@@ -2,20 +2,25 @@
 
 from collections.abc import Sequence
 
-from mcfollowup.arrays import Array
+from mcfollowup.followup.outcome import Verdict, Veto
 from mcfollowup.followup.vetoes.balance import detector, persistence
-from mcfollowup.followup.vetoes.clearing import Clearing, clear_of_lines
+from mcfollowup.followup.vetoes.case import Case
 from mcfollowup.followup.vetoes.modulation import doppler
-from mcfollowup.followup.vetoes.veto import Case, Veto
 from mcfollowup.fstat.cells import along, cells
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
 
-__all__ = ["NAMES", "Clearing", "Veto", "clear_of_lines", "screen"]
-
 _TESTS = {"detector": detector, "doppler": doppler, "persistence": persistence}
 NAMES = tuple(_TESTS)
+
+
+def allowed_loss(p_det: float) -> float:
+    """The share of signals that all vetoes may lose: a quarter of 1 - p_det, up to that of 0.99.
+
+    Lines are far louder than these thresholds, so a larger loss would catch no more of them.
+    """
+    return min((1 - p_det) / 4, 0.0025)
 
 
 def screen(
@@ -28,7 +33,6 @@ def screen(
     stage: int,
     stages: int,
     mismatch: float,
-    amplitudes: Array | None = None,
 ) -> Veto | None:
     """Apply vetoes to the loudest template of one stage. "vetoed" goes before "inconclusive".
 
@@ -44,14 +48,11 @@ def screen(
         Which stage this is, from 0, and how many there are.
     mismatch
         The most that the stage's grid loses of a signal's SNR^2.
-    amplitudes
-        (2, n) what `demodulate` gives at the template, if the caller has it.
     """
     tests = [test for name, test in _TESTS.items() if name in names]
     if not tests or (tests == [detector] and len(observation.detectors) < 2):
         return None
-    if amplitudes is None:
-        amplitudes = along(data, observation, template)
+    amplitudes = along(data, observation, template)
     case = Case(
         data=data,
         observation=observation,
@@ -66,7 +67,7 @@ def screen(
     doubt = None
     for test in tests:
         veto = test(case)
-        if veto and veto.verdict == "vetoed":
+        if veto and veto.verdict is Verdict.VETOED:
             return veto
         doubt = doubt or veto
     return doubt

@@ -12,15 +12,17 @@ import numpy as np
 from scipy.special import ndtri
 
 from mcfollowup.arrays import Array
-from mcfollowup.followup.vetoes.veto import Case, Veto
+from mcfollowup.followup.outcome import Verdict, Veto
+from mcfollowup.followup.vetoes.case import Case
 from mcfollowup.fstat.cells import cells
 
 SLACK = 0.5
-"""A part of the data may hold this share of its due: calibration, noise floors and the kernel."""
+"""A part of the data may hold this share of its due: errors of 15% each way in two detectors'
+calibration or noise floors give (0.85 / 1.15)^2 = 0.55. `validation.lines signals` holds it."""
 
-_PHASE_SLACK = 0.75  # the share of the detectors' own SNR^2 that they must keep when combined
+_PHASE_SLACK = 0.75  # of their own SNR^2 that detectors keep when combined: 60 degrees apart
 _MOST_MISMATCH = 0.75  # a template further off than this holds nothing that a veto could lose
-_BLOCKS = 10
+_BLOCKS = 10  # of the data, between whose edges a loud stretch is sought
 _FIRST, _STOP = np.triu_indices(_BLOCKS + 1, 1)
 
 
@@ -52,7 +54,7 @@ def detector(case: Case) -> Veto | None:
             f"{names[quiet[worst]]} of {snr2[quiet[worst]]:.4g}, where a signal would leave at "
             f"least {due[worst]:.4g} ({_sigmas(statistic[worst], threshold)}): a likely line"
         )
-        return Veto("detector", "vetoed", sentence, float(statistic[worst]), threshold)
+        return Veto("detector", Verdict.VETOED, sentence, float(statistic[worst]), threshold)
     return _phases(case, _PHASE_SLACK * kept, threshold) if case.last else None
 
 
@@ -68,7 +70,7 @@ def _phases(case: Case, kept: float, threshold: float) -> Veto | None:
         f"the detectors do not agree in phase: their own 2F values add up to {apart:.4g}, and "
         f"together they give {joint:.4g} ({_sigmas(statistic, threshold)})"
     )
-    return Veto("detector", "inconclusive", sentence, statistic, threshold)
+    return Veto("detector", Verdict.INCONCLUSIVE, sentence, statistic, threshold)
 
 
 def persistence(case: Case) -> Veto | None:
@@ -98,7 +100,7 @@ def persistence(case: Case) -> Veto | None:
         f"{inside[0, worst]:.4g}, and the other {share[worst]:.0%} of the data hold "
         f"{outside[0, worst]:.4g} ({_sigmas(statistic[worst], threshold)})"
     )
-    return Veto("persistence", "inconclusive", sentence, float(statistic[worst]), threshold)
+    return Veto("persistence", Verdict.INCONCLUSIVE, sentence, float(statistic[worst]), threshold)
 
 
 def least_ratio(one: Array, other: Array) -> Array:

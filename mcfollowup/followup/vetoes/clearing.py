@@ -16,11 +16,13 @@ from mcfollowup.signals.disturbances import Lines
 from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.track import track
 
+# These choose what to leave out. The climb that follows has its own p-value and vetoes, so they
+# bear on how many signals on lines are recovered (`validation.lines crossing`), not on `p_fa`.
 _LEAST_SHARE = 0.2  # of the sensitivity that must remain
 _WORTH_TRYING = 1e-3  # the chance that noise gives what remains
-_OUTLIER, _RAISED = 2.5, 0.5  # by how much the root of a cell's 2F exceeds a typical cell's
-_LEAKED = 1.0  # the 2F that a steady line may leave in a cell
-_JOINED, _COHERENT = 4, 0.7  # segments, and the share of their SNR^2 that a signal keeps if joined
+_OUTLIER, _RAISED = 2.5, 0.5  # sigmas by which the root of a cell's 2F exceeds a typical cell's
+_LEAKED = 1.0  # the 2F that a steady line may leave in a cell, a quarter of the noise
+_JOINED, _COHERENT = 4, 0.7  # segments, and the share of SNR^2 kept if joined; a line keeps 1/4
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,15 +72,6 @@ class Clearing:
         place = np.searchsorted(self.segments.ravel(), observation.geometry.time, side="right")
         segment = np.minimum(place // 2, len(self.segments) - 1)
         return (place % 2 == 1) & self.disturbed[observation.detector, segment]
-
-    @property
-    def sentence(self) -> str:
-        counts = zip(NAMES, self.disturbed.sum(axis=1), strict=True)
-        parts = " and ".join(f"{count} of {name}" for name, count in counts if count)
-        places = sorted({f"{line.frequency:.4f}" for line in self.removal.lines})
-        return (
-            f"segments that are too loud for it were left out ({parts}: {self.share:.0%} of SFTs)"
-        ) + (f", and steady lines at {', '.join(places)} Hz subtracted" if places else "")
 
 
 def clear_of_lines(

@@ -11,15 +11,16 @@ import numpy as np
 from scipy import fft
 from scipy.special import chdtri
 
+from mcfollowup.followup.outcome import Verdict, Veto
+from mcfollowup.followup.vetoes.case import Case
 from mcfollowup.followup.vetoes.steady import Steady, steady_lines, turn
-from mcfollowup.followup.vetoes.veto import Case, Veto
 from mcfollowup.fstat.cells import slots
 from mcfollowup.observation.detectors import DETECTORS
 from mcfollowup.signals.track import track
 
-_SLACK = 0.95  # the share of a signal's SNR^2 that survives the kernel's truncation
-_MOST_MISMATCH = 0.75
-_EXPLAINED = 0.25  # the share of the candidate's SNR^2 that must go with steady lines
+_SLACK = 0.95  # of a signal's SNR^2; the kernel's 16 bins miss up to 2.5%, and the SFTs as much
+_MOST_MISMATCH = 0.75  # a template further off than this holds nothing that a veto could lose
+_EXPLAINED = 0.25  # of the SNR^2 must go with the lines, so that one that only lies near is no veto
 _PHASES = 128  # parts of the sidereal day
 _MOST_SIDEBANDS = 20
 _GPS_EPOCH = 2444244.5  # Julian date; leap seconds turn the Earth too little to matter here
@@ -57,7 +58,7 @@ def _steady(case: Case, loudest_signal: float, loss: float) -> Veto | None:
                 f"{steady.two_f:.4g}, where a signal allows {threshold:.4g}; without the line its "
                 f"SNR^2 falls from {snr2:.4g} to {snr2 - explained:.4g}"
             )
-            return Veto("doppler", "vetoed", sentence, steady.two_f, threshold)
+            return Veto("doppler", Verdict.VETOED, sentence, steady.two_f, threshold)
         if steady.two_f < explained:  # a piece of the candidate itself, and no line
             break
     return None
@@ -106,4 +107,4 @@ def _drifting(case: Case, loudest_signal: float, loss: float) -> Veto | None:
         f"it is louder with the daily modulation off: a line that drifts along its track has a 2F "
         f"of {two_f:.4g}, where a signal allows {threshold:.4g}"
     )
-    return Veto("doppler", "vetoed", sentence, two_f, float(threshold))
+    return Veto("doppler", Verdict.VETOED, sentence, two_f, float(threshold))

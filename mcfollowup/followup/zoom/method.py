@@ -1,131 +1,209 @@
-"""The paper's follow-up: refine the candidate, plan one coherent search, run it and decide."""
+"""The paper's follow-up: refine the candidate, plan one coherent search, run it and decide.
 
-from dataclasses import dataclass, replace
+What needs Numba is imported when it runs, so that plans start fast.
+"""
 
-from mcfollowup.arrays import Array
-from mcfollowup.followup.method import Candidate, Procedure
-from mcfollowup.followup.outcome import Row, Status, sentences
-from mcfollowup.followup.vetoes import Veto, screen
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mcfollowup.followup.diagnostics.findings import Diagnostics
+from mcfollowup.followup.diagnostics.known_lines import lines_crossed
+from mcfollowup.followup.method import Candidate, Inquiry, Load, Method
+from mcfollowup.followup.outcome import (
+    Control,
+    LastSearch,
+    Outcome,
+    Reason,
+    Status,
+    Strength,
+    Verdict,
+    Veto,
+)
 from mcfollowup.followup.zoom.planner import Plan, Planner
+from mcfollowup.followup.zoom.strategy import Strategy
 from mcfollowup.followup.zoom.thresholds import two_f_range
 from mcfollowup.followup.zoom.validity import cautions
-from mcfollowup.fstat.targeted import StackSlide, targeted
+from mcfollowup.fstat import cost
 from mcfollowup.observation.observation import Observation
 from mcfollowup.observation.pair import ObservationPair
-from mcfollowup.search.loudest import Loudest, search_grid
-from mcfollowup.search.refinement import refine
-from mcfollowup.search.spread import Spread
 from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
+from mcfollowup.space.ellipsoid import Ellipsoid, mismatch_ellipsoid
 
-TOO_WEAK = {
-    "status": Status.TOO_WEAK.value,
-    "verdict": "rejected",
-    "message": "the measured mean 2F is at most 4, which noise alone gives",
-}
-_REFINED = 0.02  # the mismatch that refinement leaves
+_REFINED = 0.02  # the mismatch that refinement leaves, at most: twice its last grid's
 
 
-@dataclass(frozen=True, eq=False)
-class Zoom:
-    """What became of a candidate, as far as it got. `loudest` has an entry for each data set."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Zoomed(Outcome):
+    """A zoom's outcome, with its plan if it came to one."""
 
-    row: Row
-    refined: Doppler
     planner: Planner | None = None
     plan: Plan | None = None
-    loudest: tuple[Loudest, ...] = ()
+    aside: str = ""  # why a calibration was not used
 
 
-def zoom(
-    procedure: Procedure,
-    datasets: list[SFTs],
-    stages: ObservationPair,
-    candidate: Candidate,
-    offset: Array | None,
-    spread: Spread,
-) -> Zoom:
-    """Judge the candidate in the first data set. The others are searched on the same grid."""
-    data, point, mean_two_f, row = datasets[0], candidate.doppler, candidate.mean_two_f, Row()
-    if mean_two_f is None:
-        point, measured = _measure(procedure, data, stages.search, point, spread)
-        row, mean_two_f = dict(measured.columns()), measured.mean_two_f
-    if mean_two_f <= 4:
-        return Zoom(row | TOO_WEAK, point)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Zoom(Method[Zoomed]):
+    """`calibrated` has the ranges of `mean_two_f` and `frequency` in which a calibration holds."""
 
-    strategy, aside = procedure.strategy_for(point.frequency, mean_two_f)
-    planner = Planner(
-        candidate=point,
-        mean_two_f=mean_two_f,
-        found_in=stages.search,
-        data=stages.follow_up,
-        strategy=strategy,
-        offset=offset,
+    SCATTER = np.linspace(-4, 4, 33)  # The trials that come out weak cost the most.
+
+    strategy: Strategy
+    refine: bool = False
+    calibrated: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    def planner(
+        self, observations: ObservationPair, wave: Doppler, mean_two_f: float
+    ) -> tuple[Planner, str]:
+        """The planner for one candidate, and a sentence if the calibration does not reach it."""
+        strategy, aside = self.strategy, ""
+        values = {"mean_two_f": mean_two_f, "frequency": wave.frequency}
+        for key, (low, high) in self.calibrated.items():
+            if not (aside or low <= values[key] <= high):
+                strategy = replace(strategy, two_f_threshold=None, snr2_required=None)
+                aside = (
+                    f"the calibration holds for {key} from {low:.4g} to {high:.4g}, not "
+                    f"{values[key]:.4g}; plain Method 1 is used"
+                )
+        found_in, data = observations.search, observations.follow_up
+        return Planner(wave, mean_two_f, found_in, data, strategy), aside
+
+    def run(self, inquiry: Inquiry) -> Zoomed:
+        return self._zoom(inquiry, [inquiry.data])[0]
+
+    def control(self, inquiry: Inquiry, noise: SFTs) -> tuple[Zoomed, Control]:
+        """The noise is searched on the signal's grid, and in the same pass over it."""
+        return self._zoom(inquiry, [inquiry.data, noise])
+
+    def _zoom(self, inquiry: Inquiry, datasets: list[SFTs]) -> tuple[Zoomed, Control]:
+        from mcfollowup.search.loudest import search_grid
+
+        wave, strength = self._measure(inquiry)
+        result, control = Zoomed(verdict=Verdict.REJECTED, strength=strength, refined=wave), None
+        if strength.mean_two_f <= 4:
+            return replace(result, status=Status.TOO_WEAK, reason=Reason.TOO_WEAK), Control(None)
+
+        planner, aside = self.planner(inquiry.observations, wave, strength.mean_two_f)
+        planner = replace(planner, offset=inquiry.candidate.lattice_offset)
+        plan = planner.plan()
+        result = replace(result, origin=wave, planner=planner, plan=plan, aside=aside)
+        if obstacle := plan.obstacle or self.budget.obstacle(plan.grid.count):
+            status = Status.NOT_ENOUGH_DATA if plan.limit == "data" else Status.OVER_BUDGET
+            result = replace(result, verdict=Verdict.INFEASIBLE, last=_last(plan, plan.grid.count))
+            result = replace(result, status=status, reason=Reason.OBSTACLE, obstacle=obstacle)
+        else:
+            loudest = search_grid(datasets, plan.window, plan.grid, inquiry.spread)
+            top, control = loudest[0], loudest[-1].two_f
+            last = _last(plan, top.templates)  # A plan counts a large grid from a sample of rows.
+            verdict = Verdict.CONFIRMED if top.two_f > last.two_f_threshold else Verdict.REJECTED
+            result = replace(result, verdict=verdict, last=last, two_f=top.two_f, best=top.template)
+        if veto := self._veto(inquiry, result):
+            result = replace(result, verdict=Verdict.VETOED, reason=Reason.VETO, veto=veto)
+        result = self._after_user_vetoes(result, inquiry.data, inquiry.observations.follow_up)
+        return result, Control(control)
+
+    def _measure(self, inquiry: Inquiry) -> tuple[Doppler, Strength]:
+        """The candidate at the middle of the search, and its strength; refined if the job says."""
+        from mcfollowup.fstat.targeted import targeted
+        from mcfollowup.search.refinement import refine
+
+        data, search, known = inquiry.data, inquiry.observations.search, self.uncertainty
+        wave, summed = (
+            inquiry.candidate.doppler.at(search.middle),
+            self.strategy.fisher_snr == "sum",
+        )
+        if inquiry.candidate.strength:
+            return wave, inquiry.candidate.strength
+        if self.refine:
+            wave, found = refine(
+                data,
+                search,
+                wave,
+                known.mismatch,
+                known.space,
+                summed=summed,
+                spread=inquiry.spread,
+            )
+        else:
+            found = targeted(data, search, wave)
+        return wave, Strength(found.total, len(found.two_f), int(found.freedom.sum()))
+
+    def _veto(self, inquiry: Inquiry, result: Zoomed) -> Veto | None:
+        """A loud line plans a zoom too short to tell detectors apart, so both stages veto."""
+        from mcfollowup.followup.vetoes import allowed_loss, screen
+
+        assert result.refined is not None
+        given, search = inquiry.candidate.strength, inquiry.observations.search
+        away = 1 / (given.mean_two_f - 4) if given else self.uncertainty.mismatch
+        tests = self.vetoes, allowed_loss(self.p_det), inquiry.data
+        mismatch = _REFINED if self.refine else min(away, 1)
+        veto = screen(*tests, search, result.refined, stage=0, stages=2, mismatch=mismatch)
+        if veto or not (result.verdict is Verdict.CONFIRMED and result.plan and result.best):
+            return veto
+        window, mismatch = result.plan.window, self.strategy.mismatch
+        return screen(*tests, window, result.best, stage=1, stages=2, mismatch=mismatch)
+
+    def diagnose(self, outcome: Zoomed, inquiry: Inquiry) -> Diagnostics:
+        from mcfollowup.fstat.line_robust import line_robust
+        from mcfollowup.fstat.targeted import targeted
+
+        assert outcome.refined is not None
+        data, search, plan, best = (
+            inquiry.data,
+            inquiry.observations.search,
+            outcome.plan,
+            outcome.best,
+        )
+        last, wave = (plan.window, best) if plan and best else (search, outcome.refined)
+        known = self.known_lines
+        return Diagnostics(
+            two_f=outcome.two_f,
+            two_f_range=two_f_range(plan.snr2) if plan else None,
+            mean_two_f_by_detector={
+                name: targeted(data, search.only([name]), outcome.refined).mean_two_f
+                for name in search.detectors
+            },
+            two_f_by_detector={
+                name: targeted(data, last.only([name]), wave).total
+                for name in (last.detectors if best else ())
+            },
+            log10_bsgl=line_robust(data, last, wave),
+            known_lines=lines_crossed(known, (search, last), wave) if known else None,
+            cautions=cautions(outcome.planner, plan) if plan and outcome.planner else (),
+        )
+
+    def region(self, search: Observation, wave: Doppler) -> Ellipsoid | None:
+        known = self.uncertainty
+        return (
+            mismatch_ellipsoid(search, wave, known.mismatch, known.space) if self.refine else None
+        )
+
+    def trial_seconds(self, observations: ObservationPair, wave: Doppler, two_f: float) -> float:
+        return self._seconds(observations, wave, two_f, datasets=2)
+
+    def candidate_seconds(
+        self, observations: ObservationPair, candidate: Candidate, listed: float, load: Load
+    ) -> float:
+        """A zoom's cost turns on the refined strength, so that is measured."""
+        wave, strength = self._measure(inquiry := Inquiry(*load(), candidate))
+        return self._seconds(inquiry.observations, wave, strength.mean_two_f, datasets=1)
+
+    def _seconds(self, data: ObservationPair, wave: Doppler, two_f: float, datasets: int) -> float:
+        work = cost.measuring_cost(data.search, refine=self.refine)
+        plan = self.planner(data, wave, two_f)[0].plan() if two_f > 4 else None
+        if plan and not (plan.limit or self.budget.obstacle(plan.grid.count)):
+            work += datasets * cost.grid_cost(plan.window, plan.grid)
+        return cost.seconds(work)
+
+
+def _last(plan: Plan, templates: int) -> LastSearch:
+    return LastSearch(
+        observation=plan.window,
+        duration=plan.window.span,
+        templates=min(templates, 2**63 - 1),
+        cost=plan.cost,
+        two_f_threshold=plan.strategy.demands(templates)[0],
+        two_f_expected=4 + plan.snr2,
     )
-    plan, loudest = planner.plan(), list[Loudest]()
-    row |= plan.columns()
-    if obstacle := plan.obstacle or procedure.too_many(plan.grid.count):
-        status = Status.NOT_ENOUGH_DATA if plan.limit == "data" else Status.OVER_BUDGET
-        row |= {"status": status.value, "verdict": "infeasible", "message": obstacle}
-    else:
-        loudest = search_grid(datasets, plan.window, plan.grid, spread)
-        searched = loudest[0].templates  # a plan counts a very large grid from a sample of its rows
-        threshold = strategy.demands(searched)[0]
-        row |= {"status": Status.OK.value, "templates": searched, "two_f_threshold": threshold}
-        row["verdict"] = "confirmed" if loudest[0].two_f > threshold else "rejected"
-
-    def veto(stage: int, observation: Observation, at: Doppler, mismatch: float) -> Veto | None:
-        tests = procedure.vetoes, procedure.veto_loss
-        return screen(*tests, data, observation, at, stage=stage, stages=2, mismatch=mismatch)
-
-    # A loud line plans a zoom too short to tell detectors apart, so the long stage vetoes too.
-    away = procedure.search_mismatch if candidate.mean_two_f is None else 1 / (mean_two_f - 4)
-    failed = veto(0, stages.search, point, _REFINED if procedure.refine else min(away, 1))
-    if not failed and row["verdict"] == "confirmed":
-        failed = veto(1, plan.window, loudest[0].template, strategy.mismatch)
-    if failed:
-        row |= failed.columns() | {"verdict": "vetoed", "message": failed.sentence}
-    row["message"] = sentences(row.get("message", ""), aside)
-    return Zoom(row, point, planner, plan, tuple(loudest))
-
-
-def _measure(
-    procedure: Procedure, data: SFTs, search: Observation, point: Doppler, spread: Spread
-) -> tuple[Doppler, StackSlide]:
-    if not procedure.refine:
-        return point, targeted(data, search, point)
-    strategy = procedure.strategy
-    return refine(
-        data,
-        search,
-        point,
-        procedure.search_mismatch,
-        spindowns=strategy.spindowns,
-        directed=strategy.directed,
-        orbit=strategy.orbit_of(point),
-        summed=strategy.fisher_snr == "sum",
-        spread=spread,
-    )
-
-
-def described(result: Zoom, data: SFTs, stages: ObservationPair) -> Zoom:
-    """Add what an analyst reads beside a verdict: each detector's 2F, its range, any doubts."""
-    row, plan, remarks = dict(result.row), result.plan, []
-    for name, alone in each_detector(data, stages.search, result.refined).items():
-        row[f"mean_two_f_{name}"] = alone.mean_two_f
-    if plan is None or result.planner is None:
-        return replace(result, row=row)
-    row["two_f_low"], row["two_f_high"] = two_f_range(plan.snr2)
-    for loudest in result.loudest[:1]:
-        singles = each_detector(data, plan.window, loudest.template)
-        row |= {f"two_f_{name}": alone.total for name, alone in singles.items()}
-        if row["verdict"] == "confirmed" and len(singles) == 1:
-            remarks = [f"only {min(singles)} has data in the window, so a line cannot be vetoed"]
-        elif row["verdict"] == "confirmed" and loudest.two_f < row["two_f_low"]:
-            remarks = ["2F is below the range expected of a signal of this strength"]
-    row["message"] = sentences(*remarks, row["message"], *cautions(result.planner, plan))
-    return replace(result, row=row)
-
-
-def each_detector(data: SFTs, observation: Observation, point: Doppler) -> dict[str, StackSlide]:
-    return {name: targeted(data, observation.only([name]), point) for name in observation.detectors}

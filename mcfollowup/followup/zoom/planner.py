@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 from mcfollowup.arrays import Array
+from mcfollowup.followup.cautions import DAY
 from mcfollowup.followup.zoom.selection import Placement, Timeline, timeline
 from mcfollowup.followup.zoom.strategy import Strategy
 from mcfollowup.observation.observation import Observation
@@ -13,8 +14,6 @@ from mcfollowup.signals.source import Doppler
 from mcfollowup.space.ellipsoid import Ellipsoid
 from mcfollowup.space.grid import Grid, lay_grid
 from mcfollowup.space.metric import analytic_coherent_metric, numerical_metric
-
-DAY = 86400.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,20 +66,8 @@ class Plan:
         within = f"within it, {reach}" if self.cost <= budget else "even the shortest search does"
         return f"costs more than followup.max_cost ({budget:.3g} s); {within}"
 
-    def columns(self) -> dict[str, float]:
-        """The plan under its names in a results file."""
-        return {
-            "start": self.window.start,
-            "duration": self.window.span,
-            "sfts": len(self.window),
-            "templates": min(self.grid.count, 2**63 - 1),
-            "cost": self.cost,
-            "two_f_threshold": self.two_f_threshold,
-            "two_f_expected": 4 + self.snr2,
-        }
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Planner:
     """Plans for one candidate, from what is known of it and nothing else.
 
@@ -140,16 +127,10 @@ class Planner:
         strategy, region = self.strategy, self.region
         window = self.timeline.window(placement, length)
         if region.chart.analytic:
-            metric = analytic_coherent_metric(window.span, strategy.spindowns, strategy.directed)
+            metric = analytic_coherent_metric(window.span, region.chart.space)
         else:
             region = replace(region, chart=replace(region.chart, epoch=window.middle))
-            metric = numerical_metric(
-                window,
-                region.chart.origin,
-                spindowns=strategy.spindowns,
-                directed=strategy.directed,
-                orbit=region.chart.orbit,
-            )
+            metric = numerical_metric(window, region.chart.origin, region.chart.space)
         grid = lay_grid(
             region,
             metric,

@@ -1,4 +1,4 @@
-"""The choices that define a follow-up."""
+"""The choices that define a zoom."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -6,15 +6,15 @@ from typing import Literal
 
 from mcfollowup.followup.zoom import thresholds
 from mcfollowup.observation.observation import Observation
-from mcfollowup.signals.orbit import COORDINATES
 from mcfollowup.signals.source import Doppler
 from mcfollowup.space.ellipsoid import Ellipsoid, mismatch_ellipsoid
 from mcfollowup.space.lattice import Kind
+from mcfollowup.space.parameters import ALL_SKY, ParameterSpace
 
 
 @dataclass(frozen=True, kw_only=True)
 class Strategy:
-    """Each field is the job key of the same name under `followup`."""
+    """Each field but `space` is the job key of the same name under `followup`."""
 
     method: Literal[1, 2] = 1
     p_det: float = 0.9
@@ -25,9 +25,7 @@ class Strategy:
     lattice: Kind = "cubic"
     region: Literal["box", "ellipsoid"] = "box"
     window: Literal["centre", "start", "best"] = "centre"
-    spindowns: int = 1
-    directed: bool = False
-    orbit: tuple[str, ...] | None = None
+    space: ParameterSpace = ALL_SKY
     fisher_snr: Literal["mean", "sum"] = "mean"
     snr_model: Literal["data", "proportional"] = "data"
     c0: float = 7e-8
@@ -39,12 +37,6 @@ class Strategy:
     def planned_p_fa(self) -> float:
         """The false-alarm probability that the threshold keeps below; Chebyshev's in Method 2."""
         return self.p_fa if self.method == 1 else thresholds.chebyshev_h(self.p_det) ** -2
-
-    def orbit_of(self, wave: Doppler) -> tuple[str, ...]:
-        """The orbital coordinates that are searched for this wave."""
-        if not wave.binary:
-            return ()
-        return COORDINATES[: 5 if wave.ecc else 3] if self.orbit is None else self.orbit
 
     def demands(self, templates: int) -> tuple[float, float]:
         """The threshold on 2F and the SNR^2 that a search of this many templates requires."""
@@ -59,15 +51,8 @@ class Strategy:
     def fisher(self, found_in: Observation, centre: Doppler, mean_two_f: float) -> Ellipsoid:
         """The 1-sigma Fisher ellipsoid of a candidate of this strength (eq:16)."""
         snr2 = (mean_two_f - 4) * (found_in.segment_count if self.fisher_snr == "sum" else 1)
-        return mismatch_ellipsoid(
-            found_in,
-            centre,
-            1 / snr2,
-            analytic=self.metric == "analytic",
-            spindowns=self.spindowns,
-            directed=self.directed,
-            orbit=self.orbit_of(centre),
-        )
+        analytic = self.metric == "analytic"
+        return mismatch_ellipsoid(found_in, centre, 1 / snr2, self.space, analytic=analytic)
 
 
 @lru_cache(maxsize=4096)

@@ -36,10 +36,10 @@ def snr2_to_cross(threshold: float, p_det: float) -> float:
     return float(special.chndtrinc(threshold, 4, 1 - p_det))
 
 
-def two_f_range(snr2: float, probability: float = 0.95) -> tuple[float, float]:
-    """The central range of a signal's 2F."""
+def two_f_range(snr2: float, probability: float = 0.95) -> dict[str, float]:
+    """The `low` and `high` ends of the central range of a signal's 2F."""
     low, high = special.chndtrix([(1 - probability) / 2, (1 + probability) / 2], 4, snr2)
-    return float(low), float(high)
+    return {"low": float(low), "high": float(high)}
 
 
 @lru_cache(maxsize=1024)

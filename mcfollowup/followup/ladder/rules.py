@@ -2,36 +2,35 @@
 
 import math
 import statistics
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from mcfollowup.arrays import Array
+from mcfollowup.followup.ladder.constants import (
+    BEAM_RADII,
+    FLOOR_ERROR,
+    IMPERFECTION,
+    LONGEST_STEP,
+    REGION_SHARE,
+    ROUNDING,
+    THRESHOLD_SHARE,
+    USUAL_STAGES,
+)
 from mcfollowup.fstat.cost import bank_cost
 from mcfollowup.observation.observation import Observation
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.space.balls import COVER, MISMATCH
 
-# How the loss of signals, 1 - p_det, is shared out.
-VETO_SHARE, _THRESHOLD_SHARE, _REGION_SHARE = 0.25, 0.35, 0.4
-USUAL_STAGES = 4  # among which a region's share is divided
-
-_ROUNDING = 0.08  # of the SNR^2: what the nearest template and the fast search's blocks may lose
-_IMPERFECTION = 0.08  # of the SNR^2 that calibration, timing and the templates may lose
-_FLOOR_ERROR = 0.02  # of the noise power, as measured along the track
-_LONGEST_STEP = 6.0  # beyond it a region's shape shows, and a break in coherence is hard to place
-
 
 @dataclass(frozen=True, kw_only=True)
-class Ladder:
-    """The choices of `method: ladder`. `stages` are segment lengths; None chooses them."""
+class Rules:
+    """What each stage keeps and demands. `stages` are segment lengths (s); None chooses them."""
 
     p_det: float = 0.99
     p_fa: float = 0.01
     stages: tuple[float, ...] | None = None
-    uncertainty: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def loss(self) -> float:
@@ -40,16 +39,17 @@ class Ladder:
     def margin(self, snr2: float, freedom: int, dimensions: int) -> float:
         """How far below a stage's loudest 2F that of a signal's own template may lie.
 
-        Noise moves the peak by a mismatch of chi-square(dimensions) (1 + freedom / snr2) / snr2.
+        Noise moves the peak by a mismatch of chi-square(dimensions) (1 + freedom / snr2) / snr2,
+        and a mismatch m lowers 2F by m snr2.
         """
-        tail = self.loss * _REGION_SHARE / USUAL_STAGES
-        return special.chdtri(max(dimensions, 1), tail) * (1 + freedom / snr2) + _ROUNDING * snr2
+        tail = self.loss * REGION_SHARE / USUAL_STAGES
+        return special.chdtri(max(dimensions, 1), tail) * (1 + freedom / snr2) + ROUNDING * snr2
 
     def radius(self, snr2: float, freedom: int, dimensions: int) -> float:
         """The mismatch of the ball around each template that a stage keeps."""
         return min(self.margin(snr2, freedom, dimensions) / snr2, MISMATCH)
 
-    def least_nested(
+    def two_f_min_nested(
         self, first: float, first_freedom: int, freedom: int, dimensions: int, stages: int
     ) -> float:
         """The least 2F of a signal in a later stage on the same data, given the first stage's.
@@ -61,42 +61,40 @@ class Ladder:
         gain = left / snr2
         mean, variance = left + dimensions * gain, 2 * (left + dimensions * gain**2)
         if left <= 0:
-            return (1 - _IMPERFECTION) * first
+            return (1 - IMPERFECTION) * first
         scale = variance / (2 * mean)
-        most = scale * special.chdtri(mean / scale, self.loss * _THRESHOLD_SHARE / stages)
-        return first - most * (1 + _FLOOR_ERROR) - _IMPERFECTION * snr2
+        most = scale * special.chdtri(mean / scale, self.loss * THRESHOLD_SHARE / stages)
+        return first - most * (1 + FLOOR_ERROR) - IMPERFECTION * snr2
 
-    def least_elsewhere(
+    def two_f_min_elsewhere(
         self, first: float, first_freedom: int, freedom: int, share: float, stages: int
     ) -> float:
         """The same on other data, which hold at least this `share` of the first stage's SNR^2."""
-        tail = self.loss * _THRESHOLD_SHARE / stages
+        tail = self.loss * THRESHOLD_SHARE / stages
         snr2 = measured_snr2(first, first_freedom)
         snr2 += special.ndtri(tail / 2) * math.sqrt(2 * first_freedom + 4 * snr2)
-        return float(
-            special.chndtrix(tail / 2, freedom, max(snr2, 0) * share * (1 - _IMPERFECTION))
-        )
+        return float(special.chndtrix(tail / 2, freedom, max(snr2, 0) * share * (1 - IMPERFECTION)))
 
 
 def measured_snr2(two_f: float, freedom: int) -> float:
-    """A sum's excess over noise; at least what noise alone gives at the loudest of a few tries."""
+    """A sum's excess over noise; at least the two sigmas that noise gives in a few tries."""
     return max(two_f - freedom, 2 * math.sqrt(2 * freedom))
 
 
-def beam(dimensions: int) -> float:
-    """The most balls' worth of templates that a stage passes on to the next."""
-    return 2.1**dimensions
+def most_balls(dimensions: int) -> float:
+    """Cap on the next stage's templates, in multiples of the number around the loudest peak."""
+    return BEAM_RADII**dimensions
 
 
 @dataclass(frozen=True, kw_only=True)
-class Costs:
+class StageCosts:
     """Predicts the work of a stage for a signal of this SNR^2, from the segment counts alone.
 
     `growing` of the `dimensions` get finer with the segments. `fast` says that the templates'
     phases part within hours, as in a binary, so that SFTs cannot be summed into blocks.
     """
 
-    ladder: Ladder
+    rules: Rules
     snr2: float
     sfts: int
     dimensions: int
@@ -104,9 +102,10 @@ class Costs:
     fast: bool
 
     def templates(self, before: float, after: float) -> float:
+        """Those of a stage of `after` segments that follows one of `before`."""
         known = self.snr2, round(4 * before), self.dimensions
-        radius, margin = self.ladder.radius(*known), self.ladder.margin(*known) / self.snr2
-        balls = min(2 * (margin / radius) ** (self.dimensions / 2), beam(self.dimensions))
+        radius, margin = self.rules.radius(*known), self.rules.margin(*known) / self.snr2
+        balls = min(2 * (margin / radius) ** (self.dimensions / 2), most_balls(self.dimensions))
         finer = (1 + radius / MISMATCH * (before / after) ** 2) ** (self.growing / 2)
         return (
             COVER
@@ -116,6 +115,7 @@ class Costs:
         )
 
     def work(self, templates: float, segments: float) -> float:
+        """The `fstat.cost` of these templates, in the regions of a stage of so many segments."""
         blocks = self.sfts if self.fast else min(self.sfts / 2, 25 * segments)
         return bank_cost(self.sfts, templates, blocks)
 
@@ -128,37 +128,38 @@ class Costs:
             best[before] = min(
                 (cost + self.work(self.templates(before, after), before), [after, *rest])
                 for after, (cost, rest) in best.items()
-                if before <= _LONGEST_STEP * after or after == nearest
+                if before <= LONGEST_STEP * after or after == nearest
             )
         return best[first][1]
 
 
-def same_data(stages: ObservationPair) -> bool:
+def same_data(observations: ObservationPair) -> bool:
     """Whether the follow-up has just the SFTs of the search."""
-    search, zoom = stages.search, stages.follow_up
-    return search.geometry is zoom.geometry or (
-        np.array_equal(search.geometry.time, zoom.geometry.time)
-        and np.array_equal(search.detector, zoom.detector)
+    search, later = observations.search, observations.follow_up
+    return search.geometry is later.geometry or (
+        np.array_equal(search.geometry.time, later.geometry.time)
+        and np.array_equal(search.detector, later.detector)
     )
 
 
 def segment_length(observation: Observation) -> float:
+    """The median length of the segments that hold data, in seconds."""
     starts, ends = observation.segments[observation.filled].T
     return statistics.median((ends - starts).tolist())  # NumPy's is slow to start
 
 
-def in_search_segments(stages: ObservationPair) -> Observation:
+def in_search_segments(observations: ObservationPair) -> Observation:
     """The follow-up's data in the search's segments, continued to either side where need be."""
-    search, zoom = stages.search, stages.follow_up
-    if same_data(stages):
+    search, later = observations.search, observations.follow_up
+    if same_data(observations):
         return search
-    length, (start, end) = segment_length(search), zoom.segments[0]
+    length, (start, end) = segment_length(search), later.segments[0]
     earlier = np.arange(search.segments[0, 0], start, -length)
-    later = np.arange(search.segments[-1, 1], end, length)
+    after = np.arange(search.segments[-1, 1], end, length)
     bounds = np.unique(
-        np.clip([start, end, *earlier, *search.segments.ravel(), *later], start, end)
+        np.clip([start, end, *earlier, *search.segments.ravel(), *after], start, end)
     )
-    return replace(zoom, segments=np.column_stack([bounds[:-1], bounds[1:]]))
+    return replace(later, segments=np.column_stack([bounds[:-1], bounds[1:]]))
 
 
 def joined(observation: Observation, length: float) -> Observation:
@@ -170,9 +171,9 @@ def joined(observation: Observation, length: float) -> Observation:
     return replace(observation, segments=bounds)
 
 
-def later_stages(costs: Costs, stages: ObservationPair) -> list[Observation]:
+def later_stages(costs: StageCosts, observations: ObservationPair) -> list[Observation]:
     """The data and segments of every stage after the search's own. The last has one segment."""
-    base, given = in_search_segments(stages), costs.ladder.stages
+    base, given = in_search_segments(observations), costs.rules.stages
     if given is None:
         slots = max(round(base.span / segment_length(base)), base.segment_count)
         given = tuple(base.span / count for count in costs.cheapest(slots))
@@ -181,4 +182,4 @@ def later_stages(costs: Costs, stages: ObservationPair) -> list[Observation]:
         longer = joined(base, min(length, 2 * base.span))
         if longer.segment_count < chosen[-1].segment_count * (0.8 if len(chosen) == 1 else 1):
             chosen.append(longer)
-    return chosen[1:] if base is stages.search else chosen
+    return chosen[1:] if base is observations.search else chosen

@@ -1,0 +1,106 @@
+"""An outcome in words, for a row's `message`."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mcfollowup.campaign.rows import sentences
+from mcfollowup.followup.cautions import DAY
+from mcfollowup.followup.diagnostics.findings import Diagnostics
+from mcfollowup.followup.diagnostics.off_source import OffSource
+from mcfollowup.followup.ladder.verdict import Climb, Doubt
+from mcfollowup.followup.outcome import Outcome, Reason, Verdict
+from mcfollowup.followup.zoom.method import Zoomed
+from mcfollowup.observation.detectors import NAMES
+
+if TYPE_CHECKING:
+    from mcfollowup.followup.diagnostics.accrual import Stretch
+    from mcfollowup.followup.vetoes.clearing import Clearing
+
+
+def message(outcome: Outcome, found: Diagnostics | None) -> str:
+    """The reason for the verdict, and then what the diagnostics of a real candidate add."""
+    found = found or Diagnostics()
+    confirmed, alone = outcome.verdict is Verdict.CONFIRMED, list(found.two_f_by_detector)
+    parts, lone = [_reason(outcome)], confirmed and len(alone) == 1
+    if isinstance(outcome, Climb):
+        parts += [f"only {alone[0]} has data, so no other detector bears it out"] if lone else []
+        parts += [_stretch(outcome.stretch)] if outcome.stretch else []
+    elif isinstance(outcome, Zoomed):
+        if lone:
+            parts.insert(0, f"only {alone[0]} has data in the window, so a line cannot be vetoed")
+        elif confirmed and found.two_f_range and (outcome.two_f or 0) < found.two_f_range["low"]:
+            parts.insert(0, "2F is below the range expected of a signal of this strength")
+        parts += [outcome.aside, *found.cautions]
+    if names := " and ".join(dict.fromkeys(flag["detector"] for flag in found.known_lines or ())):
+        parts.append(f"it crosses a known line in {names}")
+    parts += [off_source_sentence(found.off_source)] if found.off_source else []
+    if missed := found.off_source_asked - len(found.off_source.values if found.off_source else ()):
+        parts.append(f"{missed} off-source searches are beyond the SFTs' band or the job's limits")
+    return sentences(*parts)
+
+
+def _reason(outcome: Outcome) -> str:
+    match outcome:
+        case Outcome(veto=veto) if veto:
+            return veto.sentence
+        case Outcome(reason=None | Reason.OBSTACLE):
+            return outcome.obstacle
+        case Outcome(reason=Reason.TOO_WEAK):
+            return "the measured mean 2F is at most 4, which noise alone gives"
+        case Outcome(reason=Reason.ELSEWHERE):
+            return "the signal lies outside the starting region"
+        case Climb(clearing=clearing) if clearing:
+            return _cleared(clearing)
+        case Climb(doubt=Doubt.TOO_LOUD):
+            return f"too loud for noise, but {_shortfall(outcome)}"
+        case Climb(doubt=Doubt.FEW_SEGMENTS):
+            return (
+                f"{_shortfall(outcome)}, as the search's segments are too few to test their "
+                "coherence; follow it up on other data, with followup.start or followup.detectors"
+            )
+    assert isinstance(outcome, Climb)
+    return _shortfall(outcome)
+
+
+def _shortfall(climb: Climb) -> str:
+    last, segments = climb.rungs[-1], climb.rungs[-1].observation.segment_count
+    where = f"stage {len(climb.rungs)} ({segments} segment{'s' * (segments > 1)})"
+    if climb.reason is Reason.NOT_SIGNIFICANT:
+        return f"2F is {last.two_f:.1f} at {where}, and p_fa asks for {last.two_f_threshold:.1f}"
+    if climb.reason is Reason.FUTILE:
+        return f"2F is {last.two_f:.1f} at {where}, and to go on it needs {last.two_f_min:.1f}"
+    return (
+        f"fell behind at {where}: 2F is {last.two_f:.1f}, where a signal would give "
+        f"{last.two_f_expected:.0f}, and at least {last.two_f_min:.1f}"
+    )
+
+
+def _cleared(clearing: "Clearing") -> str:
+    counts = zip(NAMES, clearing.disturbed.sum(axis=1), strict=True)
+    parts = " and ".join(f"{count} of {name}" for name, count in counts if count)
+    places = sorted({f"{line.frequency:.4f}" for line in clearing.removal.lines})
+    return (
+        f"segments that are too loud for it were left out ({parts}: {clearing.share:.0%} of SFTs)"
+    ) + (f", and steady lines at {', '.join(places)} Hz subtracted" if places else "")
+
+
+def _stretch(held: "Stretch") -> str:
+    sentence = f"it is coherent for {held.longest / DAY:.3g} d"
+    if held.sfts.stop - held.sfts.start == len(held.accrual.observation):
+        return sentence
+    return (
+        f"{sentence}, and the {(held.end - held.start) / DAY:.3g} d from GPS {held.start:.0f} hold "
+        f"{held.share:.0%} of its SNR^2"
+    )
+
+
+def off_source_sentence(found: OffSource) -> str:
+    count, louder = len(found.values), int(np.sum(found.values >= found.statistic))
+    result = f"p = {found.p:.2g} (95%: {found.low:.2g} to {found.high:.2g})"
+    if not found.extrapolated:
+        return f"{louder} of {count} off-source searches are as loud: {result}"
+    return (
+        f"none of {count} off-source searches is as loud, which shows p < "
+        f"{1 - 0.05 ** (1 / count):.2g}; extrapolated, {result}"
+    )

@@ -1,0 +1,79 @@
+"""All that is known of one trial or candidate, from which its columns are filled."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mcfollowup.campaign.messages import message
+from mcfollowup.followup.diagnostics.findings import Diagnostics
+from mcfollowup.followup.outcome import Control, Outcome
+from mcfollowup.signals.source import Doppler
+from mcfollowup.space.metric import phase_mismatch
+
+if TYPE_CHECKING:
+    from mcfollowup.campaign.scene import Scene
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """A candidate as its file gives it, and the index of the one that is followed up for it."""
+
+    record: np.void
+    leader: int
+
+    @property
+    def name(self) -> str:
+        return str(self.record["name"]) if "name" in (self.record.dtype.names or ()) else ""
+
+    @property
+    def mean_two_f(self) -> float:
+        return float(self.record["mean_two_f"])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Record:
+    """A trial has a `scene` and a `control`; a real candidate a `listing` and `diagnostics`.
+
+    The waves are given by their parameters at `ref_time`.
+    """
+
+    ref_time: float
+    outcome: Outcome | None = None
+    scene: "Scene | None" = None
+    control: Control | None = None
+    listing: Listing | None = None
+    diagnostics: Diagnostics | None = None
+
+    @cached_property
+    def candidate(self) -> dict[str, float] | None:
+        if self.listing:
+            return self._parameters(Doppler.from_record(self.listing.record))
+        return self._parameters(self.outcome.origin if self.outcome else None)
+
+    @cached_property
+    def refined(self) -> dict[str, float] | None:
+        return self._parameters(self.outcome.refined if self.outcome else None)
+
+    @cached_property
+    def best(self) -> dict[str, float] | None:
+        return self._parameters(self.outcome.best if self.outcome else None)
+
+    @property
+    def best_mismatch(self) -> float | None:
+        outcome = self.outcome
+        if not (self.scene and outcome and outcome.last and outcome.best):
+            return None
+        waves = self.scene.source.doppler, outcome.best.at(self.ref_time)
+        return phase_mismatch(outcome.last.observation, *waves)
+
+    @property
+    def message(self) -> str | None:
+        return message(self.outcome, self.diagnostics) if self.outcome else None
+
+    def _parameters(self, wave: Doppler | None) -> dict[str, float] | None:
+        if wave is None:
+            return None
+        wave = wave.at(self.ref_time)
+        return wave.columns() | ({"tasc": wave.tasc} if wave.binary else {})

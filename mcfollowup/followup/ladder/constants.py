@@ -1,0 +1,70 @@
+"""The numbers on which a ladder's verdicts rest, each with its derivation or its check.
+
+`validation.ladder` measures the signals that they lose together, and `validation.ladder_noise` the
+noise that they pass. A share of SNR^2 is one of the sum over segments.
+"""
+
+THRESHOLD_SHARE, REGION_SHARE = 0.35, 0.4
+"""Of the allowed loss of signals, 1 - p_det: to the stages' thresholds, and to leaving the regions
+that they keep. The vetoes have the other quarter. Any split that adds up to 1 keeps `p_det`."""
+
+USUAL_STAGES = 4
+"""The regions' share is divided among this many stages. Steps of 3 to 6 in length take 200 segments
+to one in four, and the regions are sized before the stages are chosen."""
+
+ROUNDING = 0.08
+"""Of SNR^2, what the local engine's value at the nearest template may lack: 2% each for its blocks,
+a shared demodulation, shared antenna patterns and the bank. `tests/fstat/test_local` holds it."""
+
+POLISHED = ROUNDING / 2
+"""The same for a stage's loudest template, once it has been moved to the top of its peak."""
+
+IMPERFECTION = 0.08
+"""Of SNR^2, what a real signal may lose between short segments and long ones. A phase error of
+sigma radians loses sigma^2, so this allows 16 degrees rms in calibration, timing and the model."""
+
+FLOOR_ERROR = 0.02
+"""Of the noise power, the error in its level along the track: 1 / sqrt(n) for 2500 SFTs."""
+
+POLARISATION = 0.75
+"""Other data hold at least this share of the SNR^2 that their mean antenna response predicts, as
+the polarisation is unknown. It is where `zoom.validity` begins to warn of a short window."""
+
+BEAM_RADII = 2.1
+"""A stage passes on at most the volume within this many ball radii of one peak: a mismatch of
+2.1^2 x 0.3 = 1.3, where a signal keeps a quarter of its SNR^2. Only noise would fill more."""
+
+CROWDING = 1.5
+"""The k-th of several overlapping balls counts as k^-1.5 of one. With a power over 1 the sum
+converges: any number of balls on one peak count as at most 2.6."""
+
+LONGEST_STEP = 6.0
+"""The most that segments lengthen in one stage. Beyond it a region's true shape shows, and a break
+in coherence is hard to place."""
+
+NEARLY = 0.9
+"""A value counts as within reach of a threshold from this share of it on: the last climb to a
+peak's top regains up to `ROUNDING`, and the foreseen threshold is only approximate."""
+
+LOUD_NOISE = 40.0
+"""The height of the noise peaks that set the last threshold, while it is not yet known: the 2F of
+one in 1e7 to 1e8. The trials depend on it by a power, so the threshold only by a logarithm."""
+
+OTHER_PEAKS = 2
+"""A factor on the starting region's independent trials. A stage may also move to a daily sideband
+or to the mirror image across the ecliptic; `tests/followup/test_noise` holds the p-values."""
+
+WORTH_A_VETO = 1e-9
+"""A sum that noise gives less often than this, at one template, may be a line's, and meets the
+vetoes though it is not confirmed. Weaker ones skip them, which only saves time."""
+
+PARTLY = 0.01
+"""An earlier stage shows more than noise if its p-value is below this share of `p_fa`. Over a few
+stages that leaves a few percent of `p_fa` of the noise inconclusive."""
+
+ANY_SEARCH = 1e20
+"""More independent templates than any search has had: the largest have had under 1e19 in all."""
+
+FEW_SEGMENTS, PLAIN_TOO = 4, 16
+"""Search segments. Up to the first number, the coherent share has too little power to reject a
+candidate: with 4, one in 1e9 needs a share of 0.98. Up to the second, plain 2F may do better."""

@@ -1,0 +1,137 @@
+"""The stages that a candidate went through, and the verdict that follows from them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import TYPE_CHECKING, Any
+
+from mcfollowup.followup.ladder.constants import PARTLY
+from mcfollowup.followup.ladder.route import Route
+from mcfollowup.followup.ladder.rules import segment_length
+from mcfollowup.followup.outcome import LastSearch, Outcome, Reason, Strength, Verdict
+from mcfollowup.observation.observation import Observation
+from mcfollowup.signals.source import Doppler
+from mcfollowup.space.start import StartRegion
+
+if TYPE_CHECKING:
+    from mcfollowup.followup.diagnostics.accrual import Stretch
+    from mcfollowup.followup.ladder.measurement import Measurement, Peak
+    from mcfollowup.followup.vetoes.clearing import Clearing
+
+
+class Doubt(Enum):
+    """Why a candidate that is not confirmed is not rejected either."""
+
+    TOO_LOUD = auto()  # for noise
+    FEW_SEGMENTS = auto()  # to test their coherence
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rung:
+    """One stage's loudest template. Each 2F is summed over the stage's segments.
+
+    Attributes
+    ----------
+    two_f_expected, two_f_min
+        What a signal as loud as the first stage's would give, on average and at least.
+    two_f_futile
+        Below this, no later stage could confirm it. `two_f_min` is no lower.
+    two_f_threshold
+        What has a p-value of `p_fa`.
+    """
+
+    observation: Observation
+    template: Doppler
+    two_f: float
+    freedom: int
+    templates: int
+    two_f_expected: float
+    two_f_min: float
+    two_f_futile: float = 0.0
+    two_f_threshold: float = math.inf
+    p_value: float = 1.0
+
+    @property
+    def passed(self) -> bool:
+        return self.two_f >= self.two_f_min
+
+    @property
+    def segment_duration(self) -> float:
+        return segment_length(self.observation)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Climb(Outcome):
+    """A ladder's outcome.
+
+    Attributes
+    ----------
+    clearing
+        The data that were left out, if it was confirmed only without them.
+    measurement, stretch
+        The parameters of a confirmed candidate, and where an inconclusive one holds.
+    """
+
+    rungs: Sequence[Rung]
+    start: StartRegion
+    route: Route | None = None
+    peak: "Peak | None" = None
+    doubt: Doubt | None = None
+    clearing: "Clearing | None" = None
+    measurement: "Measurement | None" = None
+    stretch: "Stretch | None" = None
+
+    @classmethod
+    def of(cls, rungs: Sequence[Rung], c0: float, verdict: Verdict, **more: Any) -> "Climb":
+        """With what every `Outcome` has filled in from the first stage and the last."""
+        if not rungs:
+            return cls(verdict=verdict, rungs=rungs, **more)
+        first, last = rungs[0], rungs[-1]
+        coherent = last.observation.segment_count == 1
+        search = LastSearch(
+            observation=last.observation,
+            duration=last.segment_duration,
+            templates=sum(rung.templates for rung in rungs),
+            cost=c0 * sum(rung.templates * len(rung.observation) for rung in rungs),
+            two_f_threshold=max(last.two_f_min, last.two_f_threshold if coherent else 0),
+            two_f_expected=last.two_f_expected,
+        )
+        more |= {"strength": Strength(first.two_f, first.observation.segment_count, first.freedom)}
+        more |= {"refined": first.template, "best": last.template, "two_f": last.two_f}
+        return cls(verdict=verdict, rungs=rungs, last=search, **more)
+
+    @property
+    def p_value(self) -> float | None:
+        return self.rungs[-1].p_value if self.rungs else None
+
+    @property
+    def last_held(self) -> Rung:
+        """The last stage that kept up; the first if none did."""
+        return [self.rungs[0], *(rung for rung in self.rungs if rung.passed)][-1]
+
+    @property
+    def longest_coherence(self) -> float | None:
+        """The longest time over which a survivor kept up, in seconds."""
+        if self.verdict is Verdict.CONFIRMED:
+            return self.last_held.segment_duration
+        return self.stretch.longest if self.stretch else None
+
+
+def decide(
+    rungs: Sequence[Rung], route: Route, p_fa: float
+) -> tuple[Verdict, Reason | None, Doubt | None]:
+    """The verdict of a climb that no veto ended, as "The verdict" in the manual has it."""
+    last, complete = rungs[-1], len(rungs) == len(route.observations)
+    significant = complete and last.p_value <= p_fa
+    if significant and last.passed:
+        return Verdict.CONFIRMED, None, None
+    if last.passed or (complete and last.two_f_threshold >= last.two_f_min):
+        reason = Reason.NOT_SIGNIFICANT
+    else:
+        reason = Reason.FUTILE if last.two_f_futile >= last.two_f_min else Reason.FELL_BEHIND
+    if significant or route.too_loud or min(rung.p_value for rung in rungs) <= PARTLY * p_fa:
+        return Verdict.INCONCLUSIVE, reason, Doubt.TOO_LOUD
+    if complete and last.passed and route.few_segments and last.two_f > route.two_f_threshold:
+        return Verdict.INCONCLUSIVE, reason, Doubt.FEW_SEGMENTS
+    return Verdict.REJECTED, reason, None
