@@ -19,11 +19,11 @@ from threadpoolctl import threadpool_limits
 from benchmarks.ladder import FORTY, signals
 from benchmarks.lines_weave import DAYS, FLOOR, lal, weave_setup
 from benchmarks.verdicts import DAY, START, check
-from mcfollowup.campaign.candidate import follow
+from mcfollowup.campaign.follow_up import FollowUp
 from mcfollowup.errors import InputWarning
 from mcfollowup.formats.candidates import read_candidates
 from mcfollowup.job.file import as_job
-from mcfollowup.job.setup import Setup
+from mcfollowup.job.inputs import Inputs
 
 LOW, SPACING, MARGIN = 100.0, 0.002, 0.15  # Hz
 _BIAS, _ALIKE = 0.25, 0.4  # in mean 2F: a search's gain over a signal's own, and what is as loud
@@ -69,10 +69,10 @@ def loudest_noise(folder, count, seed):
 
 def followed(folder, candidates):
     job = {"observation.sfts": str(folder / "*.sft"), "observation.segment_duration": DAY}
-    setup, rows = Setup.of(as_job(job | {"followup.method": "ladder"})), []
-    for record in candidates:
+    work, rows = FollowUp(as_job(job | {"followup.method": "ladder"}), Inputs(), candidates), []
+    for k in range(len(candidates)):
         begin = time.process_time()
-        rows.append(follow(setup, record) | {"seconds": time.process_time() - begin})
+        rows.append(work.run(0, k) | {"seconds": time.process_time() - begin})
     return pd.DataFrame(rows)
 
 

@@ -27,7 +27,7 @@ from mcfollowup.signals import injection, noise
 PARTS = {
     "noise": ["_add_noise"],
     "signal": ["_add_signal"],
-    "demodulation": ["_dirichlet", "_segments", "_cells", "_follow"],
+    "demodulation": ["_dirichlet", "_cells", "_follow"],
     "rows one by one": ["two_f_rows"],
     "skeleton": ["two_f_series"],
     "FFTs": ["c2c"],

@@ -15,11 +15,11 @@ from solar_system_ephemerides.paths import body_ephemeris_path
 
 from benchmarks.verdicts import DAY, START
 from mcfollowup import InputWarning
-from mcfollowup.campaign.candidate import follow
+from mcfollowup.campaign.follow_up import FollowUp
 from mcfollowup.formats.candidates import read_candidates
 from mcfollowup.formats.sfts import write_sfts
 from mcfollowup.job.file import as_job
-from mcfollowup.job.setup import Setup
+from mcfollowup.job.inputs import Inputs
 
 DAYS, SFT, FLOOR = 40, 1800, 1e-23
 LOW, SPACING, MARGIN = 40.0, 0.01, 0.1  # Hz
@@ -113,8 +113,8 @@ def found_by_weave(count, seed):
                 "observation.segment_duration": DAY,
                 "followup.method": "ladder",
             }
-            setup = Setup.of(as_job(job))
-            rows = pd.DataFrame([follow(setup, record) for record in search(folder, frequencies)])
+            work = FollowUp(as_job(job), Inputs(), search(folder, frequencies))
+            rows = pd.DataFrame([work.run(0, k) for k in range(len(work.candidates))])
         low, high = rows.mean_two_f.min(), rows.mean_two_f.max()
         groups[f"{amplitude:g}, mean 2F {low:.3g} to {high:.3g}"] = rows.reindex(
             columns=["verdict", "veto"]

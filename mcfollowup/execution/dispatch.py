@@ -17,7 +17,7 @@ from mcfollowup.campaign.work import Work
 from mcfollowup.errors import InputError, RunError
 from mcfollowup.execution.long_trials import LongTrials
 from mcfollowup.execution.schedule import Schedule, TrialBatch
-from mcfollowup.execution.tasks import Outcome, Parcel, run_batch, tabulate, wrong_version
+from mcfollowup.execution.tasks import BatchRows, Parcel, run_batch, tabulate, wrong_version
 from mcfollowup.execution.terminal import say
 from mcfollowup.followup.outcome import Status
 from mcfollowup.store.checkpoint import CheckpointFolder, TrialId
@@ -106,7 +106,7 @@ class Dispatcher:
         self.compiling = False
         self.slots = 0
         self._trial_seconds: float | None = None
-        self._landed: SimpleQueue[tuple[TrialBatch, Outcome | BaseException]] = SimpleQueue()
+        self._landed: SimpleQueue[tuple[TrialBatch, BatchRows | BaseException]] = SimpleQueue()
         self._notes: SimpleQueue[list[Any]] = SimpleQueue()
         self._numbers = itertools.count()
         self._suspects: list[TrialBatch] = []  # Single trials whose workers died.

@@ -91,7 +91,7 @@ class Parcel(WorkerPlugin):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BatchRows:
     """The rows of a batch's first trials: all of them, unless its time ran out."""
 
     rows: Table
@@ -100,7 +100,7 @@ class Outcome:
 
 def run_batch(
     name: str, version: str, point: int, trials: range, limit: float
-) -> Outcome | RunError:
+) -> BatchRows | RunError:
     """Run trials of the parcel `name` until they are done or `limit` seconds have passed."""
     if mcfollowup.__version__ != version:
         raise wrong_version(socket.gethostname(), mcfollowup.__version__, version)
@@ -116,7 +116,7 @@ def run_batch(
                 rows.append(_run_trial(name, work, columns, point, trial))
             if time.monotonic() - begun > limit:
                 break
-    return Outcome(tabulate(columns, rows), time.monotonic() - begun)
+    return BatchRows(tabulate(columns, rows), time.monotonic() - begun)
 
 
 def wrong_version(worker: str, theirs: str | None, ours: str) -> RunError:

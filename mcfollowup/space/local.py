@@ -11,15 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from mcfollowup.arrays import Array
+from mcfollowup.observation.geometry import ECLIPTIC_POLE
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals import orbit
 from mcfollowup.signals.source import SPINS, Doppler
 from mcfollowup.signals.track import Track
 from mcfollowup.space.metric import LinearPhase
 from mcfollowup.space.parameters import ParameterSpace
-
-_OBLIQUITY = 0.40909280
-ECLIPTIC_POLE = np.array([0, -math.sin(_OBLIQUITY), math.cos(_OBLIQUITY)])
 
 # How far one demodulation serves: in SFT bins, where a shift x loses (pi x)^2 / 3; in radians on
 # the sky, where the antenna patterns lose about x^2; and in `orbit_reach`. Each loses 2% of SNR^2.

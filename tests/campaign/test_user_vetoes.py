@@ -13,6 +13,7 @@ from mcfollowup.campaign.record import Record
 from mcfollowup.campaign.rows import field, fill
 from mcfollowup.campaign.simulation import Campaign
 from mcfollowup.job.file import as_job
+from mcfollowup.report.page import report
 from tests.campaign.pinned import BASE
 
 MODULE = """
@@ -70,7 +71,7 @@ def test_a_campaign_measures_its_loss_on_workers_and_a_report_never_imports_it(f
     (folder / "my_vetoes.py").write_text("raise SystemExit('imported')")
     del sys.modules["my_vetoes"]
     results = mcfollowup.load("out.h5")
-    results.report("out.html")
+    assert "my_vetoes:too_fast" in report(results)
     lost = results.vetoes.query("veto == 'my_vetoes:too_fast' and group == 'signals'").iloc[0]
     assert 0 < lost["count"] == (results.trials.best_f1dot < -5e-10).sum() < 12
     assert "my_vetoes" not in sys.modules
@@ -79,9 +80,9 @@ def test_a_campaign_measures_its_loss_on_workers_and_a_report_never_imports_it(f
 @pytest.mark.slow
 def test_a_veto_that_raises_makes_its_row_an_error(folder):
     job = BASE | {"trials": 1, "followup.vetoes": "my_vetoes:broken"}
-    with pytest.raises(mcfollowup.RunError, match="my_vetoes:broken raised ZeroDivisionError"):
-        mcfollowup.run(job, output="out.h5", workers=1, progress=False)
-    assert mcfollowup.load("out.h5").trials.status.tolist() == ["error"]
+    row = mcfollowup.run(job, output="out.h5", workers=1, progress=False).trials.iloc[0]
+    assert row.status == "error"
+    assert "my_vetoes:broken raised ZeroDivisionError" in row.message
 
 
 def test_its_code_and_its_settings_are_part_of_the_jobs_identity(folder):

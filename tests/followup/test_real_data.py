@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pytest
 
-from mcfollowup.campaign.candidate import follow
+from mcfollowup.campaign.follow_up import FollowUp
 from mcfollowup.formats.candidates import read_candidates
 from mcfollowup.job.file import load_job
-from mcfollowup.job.setup import Setup
+from mcfollowup.job.inputs import Inputs
 from mcfollowup.signals.source import Doppler
 from tests.support.builders import ROOT, Z
 from tests.support.real_sfts import PULSARS, o1_sfts  # noqa: F401
@@ -21,7 +21,7 @@ MIDDLE = 1131744000
 
 def followed(sfts, name, segment_duration, step):
     settings = {"observation.sfts": sfts(name), "observation.segment_duration": segment_duration}
-    setup = Setup.of(load_job(ROOT / "jobs" / "candidates.yaml", settings=settings))
+    job = load_job(ROOT / "jobs" / "candidates.yaml", settings=settings)
     truth = Doppler(**PULSARS[name]).at(MIDDLE)
     wave = replace(
         truth,
@@ -30,7 +30,8 @@ def followed(sfts, name, segment_duration, step):
         alpha=truth.alpha + 4e-4 * step,
         delta=truth.delta + 8e-4 * step,
     )
-    return truth, follow(setup, read_candidates(wave.columns() | {"ref_time": MIDDLE})[0])
+    listed = read_candidates(wave.columns() | {"ref_time": MIDDLE})
+    return truth, FollowUp(job, Inputs(), listed).run(0, 0)
 
 
 @pytest.mark.parametrize(("segments", "step"), [("25 h", 1), ("25 h", 4), ("4 h", 5)])

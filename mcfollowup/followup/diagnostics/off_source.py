@@ -11,12 +11,12 @@ from scipy.special import betaincinv
 
 from mcfollowup.arrays import Array
 from mcfollowup.errors import OutOfReach
+from mcfollowup.observation.geometry import ECLIPTIC_POLE
 from mcfollowup.observation.observation import Observation
 from mcfollowup.search.spread import Spread
 from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.track import Track
 
-_POLE = np.array([0.0, -0.397777156, 0.917482062])  # of the ecliptic
 _LEAST_TURN = 0.3  # rad of ecliptic longitude, beyond the widest ball of a starting region
 _SHIFT = 0.25, 3.0  # SFT bins by which a track is moved, up or down
 _FEWEST_TO_FIT = 20
@@ -85,13 +85,13 @@ def positions(
     geometry = observation.geometry.take(slice(None, None, len(observation) // 1000 + 1))
     solve = np.linalg.pinv(np.vander((geometry.time - observation.middle) / observation.span, 2))
     seen, direction = Track(geometry, candidate).frequency, candidate.direction
-    axial = _POLE * (direction @ _POLE)
+    axial = ECLIPTIC_POLE * (direction @ ECLIPTIC_POLE)
     places = []
     for turn in rng.uniform(_LEAST_TURN, 2 * math.pi - _LEAST_TURN, count):
         x, y, z = (
             axial
             + (direction - axial) * math.cos(turn)
-            + np.cross(_POLE, direction) * math.sin(turn)
+            + np.cross(ECLIPTIC_POLE, direction) * math.sin(turn)
         )
         alpha, delta = math.atan2(y, x) % (2 * math.pi), math.atan2(z, math.hypot(x, y))
         moved = replace(candidate, alpha=alpha, delta=delta)
