@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow test-long lint docs benchmark checks
+.PHONY: run test test-slow lint docs benchmark checks
 
 run: $(VENV)/.installed
 	$(BIN)/mcfollowup run jobs/paper.yaml
@@ -17,13 +17,10 @@ run: $(VENV)/.installed
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 test: $(VENV)/.installed-dev
-	$(PYTEST) -m 'not slow and not long'
+	$(PYTEST) -m 'not slow'
 
 test-slow: $(VENV)/.installed-dev
-	$(PYTEST) -m 'slow and not long'
-
-test-long: $(VENV)/.installed-dev
-	$(PYTEST) -m long
+	$(PYTEST) -m 'slow'
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -37,7 +34,7 @@ benchmark: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks.speed
 
 checks: $(VENV)/.installed-bench
-	$(BIN)/python -m benchmarks.checks --data $(DATA)
+	$(BIN)/python -m validation.checks --data $(DATA)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try: make PYTHON=python3.11")'

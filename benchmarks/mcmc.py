@@ -30,7 +30,7 @@ from mcfollowup.errors import InputWarning
 from mcfollowup.job.file import with_settings
 from mcfollowup.job.setup import Setup
 from mcfollowup.signals.source import Doppler
-from mcfollowup.space.start import Start
+from mcfollowup.space.start import StartRegion
 
 JOBS = Path(__file__).resolve().parents[1] / "jobs"
 CASES = {"isolated": ("ladder.yaml", 200), "scox1": ("scox1.yaml", 30)}  # job, least speed ratio
@@ -75,7 +75,7 @@ class Signal:
     pattern: str
     source: Doppler
     candidate: Doppler
-    start: Start
+    start: StartRegion
 
 
 def make_signal(job, seed, folder):

@@ -9,10 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import limits, measure, peer, wide
+from benchmarks import limits, measure, wide
 from benchmarks.measure import seconds
 from mcfollowup.campaign.trial import run_trial
 from mcfollowup.fstat import cost
+from tests.support import peer
 
 PEER_SECONDS = 60  # beyond this, the peer is timed on a sample of rows
 SAMPLE_ROWS = 24

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import measure, peer
+from benchmarks import measure
 from benchmarks.measure import NOISE, seconds
 from benchmarks.weave import Weave
 from mcfollowup.fstat.wide.scan import scan
@@ -24,6 +24,7 @@ from mcfollowup.sfts.protocol import read_bins
 from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.track import Track
 from mcfollowup.space.box import Box
+from tests.support import peer
 from tests.support.builders import doppler, observation, source
 
 SNR2, TOP = 1000.0, 10

@@ -34,7 +34,14 @@ def test_released_imports_keep_working():
     from mcfollowup.analysis import plots
     from mcfollowup.analysis.results import Results, load
     from mcfollowup.campaign.job import Job
+    from mcfollowup.search.targeted import targeted
 
     assert (Job, Results, load) == (mcfollowup.Job, mcfollowup.Results, mcfollowup.load)
     assert all(callable(getattr(plots, name)) for name in plots.__all__)
+    assert callable(targeted)
     assert "signal_against_noise" in plots.__all__
+
+
+def test_no_test_imports_a_benchmark_or_a_long_check():
+    pattern = re.compile(r"(from|import|importorskip\(.)\s*(benchmarks|validation)\b")
+    assert not [path for path in ROOT.glob("tests/**/*.py") if pattern.search(path.read_text())]

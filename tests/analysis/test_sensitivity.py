@@ -46,7 +46,7 @@ def test_the_deviance_is_twice_the_binomial_log_likelihood_ratio():
 
 
 def test_fitted_intervals_cover_and_are_no_wider_than_the_scatter_asks():
-    runs, truth = 30, optimize.brentq(lambda x: known(x) - 0.9, -2, 3)
+    runs, truth = 80, optimize.brentq(lambda x: known(x) - 0.9, -2, 3)
     counts = np.random.default_rng(2).binomial(1000, known(X), (runs, 8))
     fits = [fit_sigmoid(X, count, np.full(8, 1000)) for count in counts]
     crossings = np.array([fit.crossing_interval(0.9) for fit in fits])

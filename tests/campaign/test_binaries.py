@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import mcfollowup
-from benchmarks import binaries
 from mcfollowup.campaign.follow_up import FollowUp
 from mcfollowup.campaign.replay import export_sfts, lalpulsar_command
 from mcfollowup.campaign.simulation import Campaign
@@ -15,6 +14,7 @@ from mcfollowup.job.file import as_job
 from mcfollowup.job.setup import Setup
 from tests.support.builders import DAY, ROOT, START, reaches, trials
 from tests.support.programs import shell
+from tests.support.studies import binaries
 
 pytestmark = pytest.mark.filterwarnings("ignore::mcfollowup.errors.InputWarning")
 

@@ -5,16 +5,16 @@ import pytest
 from scipy import stats
 
 import mcfollowup
-from benchmarks import plans
 from mcfollowup.campaign import trial as trial_module
 from mcfollowup.campaign.simulation import Campaign
 from tests.support.builders import ALPHA, DAY, START, paper_job, reaches, trials
+from tests.support.studies import plans
 
 NUMERICAL = {"followup__metric": "numerical"}
 
 
 def test_the_papers_campaign_agrees_with_an_independent_implementation():
-    rows = trials(paper_job(), 400)
+    rows = trials(paper_job(), 1000)
     assert reaches(rows)
     assert plans.agrees(rows)
     assert rows.duration.median() == pytest.approx(5 * DAY, rel=0.15)
@@ -23,18 +23,19 @@ def test_the_papers_campaign_agrees_with_an_independent_implementation():
     assert not rows[["candidate_f2dot", "best_f2dot"]].any(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", plans.KINDS)
 def test_each_kind_of_campaign_reaches_its_plan(kind):
-    rows = plans.campaign(kind, 20 if kind == "refined" else 80)
+    rows = plans.campaign(kind, 300)
     assert (rows.status == "ok").all()
     assert reaches(rows)
 
 
 @pytest.mark.parametrize("run", ["o3a", "o1"])
 def test_a_real_observing_run_reaches_its_plan(public_data, run):
-    from benchmarks.observing_runs import job_for
+    from tests.support.studies.observing_runs import job_for
 
-    assert reaches(trials(job_for(public_data, run, {}), 120))
+    assert reaches(trials(job_for(public_data, run, {}), 400))
 
 
 def test_the_search_sees_only_the_candidate(monkeypatch):

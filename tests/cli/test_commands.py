@@ -106,7 +106,6 @@ def test_lalsuite_accepts_replayed_sfts_and_finds_the_loudest_value(folder, tmp_
         assert float(line.split()[-1]) == pytest.approx(stored["loudest_signal"], rel=tolerance)
 
 
-@pytest.mark.long
 def test_a_calibration_is_verified_reused_and_refused_elsewhere(tmp_path):
     output = tmp_path / "calibration.h5"
     settings = {"observation__segments": 40, "trials": 1000, "followup__p_fa": 0.05}

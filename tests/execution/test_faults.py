@@ -32,7 +32,7 @@ def shared(client):
 
 
 def test_kills_lose_no_saved_trial(tmp_path, client):
-    """While it runs, and while it takes over; `python -m benchmarks.kills` runs twenty."""
+    """While it runs, and while it takes over; `python -m validation.kills` runs twenty."""
     survive_kills(tmp_path, client, rounds=2, workers=1)
 
 

@@ -1,4 +1,4 @@
-"""The ladder from end to end. `benchmarks.ladder` and `.ladder_noise` have the long versions."""
+"""The ladder from end to end. `validation.ladder` and `.ladder_noise` have the long versions."""
 
 import json
 from dataclasses import replace
@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks import ladder
-from benchmarks.verdicts import setup_of
 from mcfollowup.campaign.scene import draw_scene, find_candidate
 from mcfollowup.campaign.trial import run_trial, set_trial
 from mcfollowup.followup.method import Candidate, Inquiry
@@ -18,6 +16,8 @@ from mcfollowup.signals.noise import GaussianNoise
 from mcfollowup.space.box import Box
 from tests.support.builders import ALPHA, DAY, START, doppler
 from tests.support.judging import row_of
+from tests.support.studies import ladder
+from tests.support.studies.verdicts import setup_of
 
 ECLIPTIC = {"population.sky": {"alpha": 1.461, "delta": 0.405}}
 NOISY_THIRD = {

@@ -9,8 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from benchmarks.lines import off_source_in_noise, uniformity
-from benchmarks.verdicts import setup_of
 from mcfollowup.campaign.messages import off_source_sentence
 from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.diagnostics.known_lines import lines_crossed
@@ -24,6 +22,8 @@ from mcfollowup.signals.noise import GaussianNoise
 from mcfollowup.signals.track import track
 from tests.support.builders import ALPHA, DAY, START, doppler, observation, source
 from tests.support.judging import row_of
+from tests.support.studies.lines import off_source_in_noise, uniformity
+from tests.support.studies.verdicts import setup_of
 
 DATA = observation(20, segments=20, duty=0.8)
 POINT = doppler(DATA, delta=1.0, frequency=100.0, f1dot=-3e-9)

@@ -1,15 +1,15 @@
-"""Quick versions of benchmarks/lines.py and benchmarks/straying.py, through the whole ladder."""
+"""Quick versions of validation/lines.py and validation/straying.py, through the whole ladder."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
-from benchmarks import lines, straying
-from benchmarks.verdicts import setup_of, trials, verdict, verdicts
 from mcfollowup import load_job
 from mcfollowup.campaign.simulation import Campaign
 from tests.support.builders import ALPHA, DAY, ROOT, START
+from tests.support.studies import lines, straying
+from tests.support.studies.verdicts import setup_of, trials, verdict, verdicts
 
 SEED = 7
 

@@ -6,12 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from benchmarks.verdicts import setup_of
 from mcfollowup.errors import InputError, InputWarning
 from mcfollowup.followup.ladder.rules import Rules, StageCosts, later_stages
 from mcfollowup.followup.method import Candidate
 from mcfollowup.observation.pair import ObservationPair
 from tests.support.builders import ALPHA, doppler, observation
+from tests.support.studies.verdicts import setup_of
 
 
 @settings(max_examples=15)

@@ -19,7 +19,7 @@ from tests.support.builders import doppler, observation, paper_job, source
 from tests.support.programs import lal_program
 
 lalpulsar = pytest.importorskip("lalpulsar")
-peer = pytest.importorskip("benchmarks.peer")
+peer = pytest.importorskip("tests.support.peer")
 
 CASES = [
     (50, ("H1",), 1.45, 0.0),

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import mcfollowup
-from benchmarks.verdicts import setup_of
 from mcfollowup.errors import InputError
 from mcfollowup.job.disturbances import draw_disturbances
 from tests.support.builders import DAY, START
+from tests.support.studies.verdicts import setup_of
 
 
 def drawn(**keys):

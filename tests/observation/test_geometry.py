@@ -8,7 +8,7 @@ from tests.support.builders import START
 
 lal = pytest.importorskip("lal")
 lalpulsar = pytest.importorskip("lalpulsar")
-peer = pytest.importorskip("benchmarks.peer")
+peer = pytest.importorskip("tests.support.peer")
 
 TIMES = START + np.linspace(0, 3.15e7, 150).round()
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pytest
 
-from benchmarks import wide_accuracy
 from mcfollowup.errors import InputError
 from mcfollowup.fstat.reference import plain_two_f
 from mcfollowup.search import division as cost
@@ -18,6 +17,7 @@ from mcfollowup.signals.orbit import difference
 from mcfollowup.space.box import Box
 from mcfollowup.space.metric import phase_mismatch
 from tests.support.builders import DAY, doppler, observation, source
+from tests.support.studies import wide_accuracy
 
 DATA = observation(8, segments=8, duty=0.7)
 WIDTHS = {"frequency": 2e-4, "f1dot": 1e-10, "alpha": 0.05, "delta": 0.05}

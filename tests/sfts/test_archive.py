@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import mcfollowup
-from benchmarks import overlap
 from mcfollowup import InputError
 from mcfollowup.formats.sfts import load_band, scan_sfts, write_sfts
 from mcfollowup.notices import collecting
@@ -18,6 +17,7 @@ from tests.support.builders import DAY, START, Z
 from tests.support.in_process import cli, client  # noqa: F401
 from tests.support.notebook import WAVE, around
 from tests.support.programs import lal_program
+from tests.support.studies import overlap
 
 pytest.importorskip("lalpulsar")
 

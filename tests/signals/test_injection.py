@@ -31,7 +31,7 @@ def test_bins_are_the_fourier_transform_of_the_exact_strain(frequency, delta, lo
         assert ours[i] == pytest.approx(bins * scale, abs=5e-3 * wave.h0 * scale)
 
 
-@settings(max_examples=12)
+@settings(max_examples=30)
 @given(st.floats(20, 2000), st.integers(-400, 400), st.integers(1, 300))
 def test_a_bin_is_the_same_in_any_band(frequency, lowest, count):
     """Bands of other widths and places sample the strain at other times."""

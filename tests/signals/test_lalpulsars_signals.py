@@ -21,7 +21,7 @@ from tests.support.programs import lal_program
 pytestmark = pytest.mark.slow
 
 lalpulsar = pytest.importorskip("lalpulsar")
-peer = pytest.importorskip("benchmarks.peer")
+peer = pytest.importorskip("tests.support.peer")
 
 # LALPulsar samples its time series at the width of the band. A narrow one bends far bins, and a
 # transient that starts between two samples is shifted in phase.

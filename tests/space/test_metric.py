@@ -62,7 +62,7 @@ def test_the_numerical_metric_is_the_variance_of_the_exact_phase(days):
 @pytest.mark.parametrize("spindowns", [1, 2])
 def test_the_numerical_metric_is_lalpulsars(days, segments, spindowns):
     lal, lalpulsar = pytest.importorskip("lal"), pytest.importorskip("lalpulsar")
-    peer = pytest.importorskip("benchmarks.peer")
+    peer = pytest.importorskip("tests.support.peer")
     data = observation(days, ["H1"], segments=segments)
     # LALPulsar's sky derivatives hold the frequency fixed, which is exact without spin-down.
     point = doppler(data, delta=-0.6, f1dot=0.0)

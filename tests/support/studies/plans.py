@@ -1,16 +1,8 @@
-"""Whether each kind of campaign reaches its plan: `python -m benchmarks.plans`.
-
-The paper's own campaign is also compared with an independent implementation's.
-"""
-
-import argparse
-import sys
+"""Each kind of campaign of Methods 1 and 2."""
 
 from scipy import stats
-from threadpoolctl import threadpool_limits
 
-from benchmarks.verdicts import check
-from tests.support.builders import ALPHA, DAY, START, paper_job, reaches, trials
+from tests.support.builders import ALPHA, DAY, START, paper_job, trials
 
 KINDS = {
     "method 2": {"followup__method": 2},
@@ -44,17 +36,3 @@ def agrees(rows):
     ours = {name: int((rows.loudest_signal > rows[name]).sum()) for name in _THEIRS}
     tables = [[[ours[name], len(rows) - ours[name]], [n, _OF - n]] for name, n in _THEIRS.items()]
     return all(stats.fisher_exact(table).pvalue > ALPHA for table in tables)
-
-
-def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=1000, help="of each kind")
-    count = parser.parse_args(arguments).trials
-    with threadpool_limits(1):
-        held = [check(agrees(trials(paper_job(), count)), "the paper's rates agree")]
-        held += [check(reaches(campaign(kind, count)), f"{kind}: as planned") for kind in KINDS]
-    return int(not all(held))
-
-
-if __name__ == "__main__":
-    sys.exit(main())

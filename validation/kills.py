@@ -1,6 +1,6 @@
 """Kill a driver and its workers at random moments, and check that the table is whole at the end.
 
-python -m benchmarks.kills [--rounds 20]
+python -m validation.kills [--rounds 20]
 """
 
 import argparse

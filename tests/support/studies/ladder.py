@@ -1,27 +1,19 @@
-"""What the ladder confirms, and how right its errors are: `python -m benchmarks.ladder FOLDER`.
+"""Signals up the ladder: how many are confirmed, and whether their errors cover."""
 
-FOLDER holds `segments/o3a_{H1,L1}_times.dat` (GWOSC). Signals lie anywhere on the sky, and start
-from a mismatch of 0.5, with all vetoes on.
-"""
-
-import argparse
 import math
-import sys
 import time
-from pathlib import Path
 
 import pandas as pd
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from benchmarks.verdicts import check, setup_of
 from mcfollowup.campaign.columns import trial_fields
 from mcfollowup.campaign.record import Record
 from mcfollowup.campaign.rows import fill
 from mcfollowup.campaign.trial import set_trial
+from tests.support.studies.verdicts import setup_of
 
 OWN_PEAK = 0.5  # the largest fully coherent mismatch from the injection
-ALPHA = 1e-3  # the chance that correct errors fail the P-P test
 DOPPLER = ("frequency", "f1dot", "alpha", "delta")
 AMPLITUDE = ("h0", "cosi", "psi")
 
@@ -33,22 +25,6 @@ PAPERS = FORTY | {
     "population.f1dot": [-2.64e-9, 0],
 }
 WIDE = FORTY | {"followup.uncertainty": {"frequency": 1e-3, "f1dot": 1e-10, "sky": 0.05}}
-
-
-def cases(folder):
-    """By name: the settings, each trial's mean 2F in turn, and the share to be confirmed."""
-    lists = {d: str(folder / "segments" / f"o3a_{d}_times.dat") for d in ("H1", "L1")}
-    o3a = PAPERS | {"observation.segments": 175, "observation.science_segments": lists}
-    o3a["observation.duty_cycle"] = None
-    return {
-        "paper 5.5": ([PAPERS], [5.5], 0.985),
-        "paper 5": ([PAPERS], [5], 0.95),
-        "O3a 6": ([o3a], [6], 0.985),
-        "O3a 20": ([o3a], [20], 0.985),
-        "forty 8": ([FORTY], [8], 0.985),
-        "loud": ([PAPERS, o3a, FORTY], [50, 160, 500, 1600, 5000], 0.995),
-        "wide 9": ([WIDE], [9], 0.95),
-    }
 
 
 def signal(setup, trial):
@@ -93,35 +69,3 @@ def coverage(rows):
             )
         table[name] = [one / len(rows), two / len(rows), three / len(rows), min(p, 1)]
     return pd.DataFrame(table, ["within 1", "within 2", "within 3", "p"])
-
-
-def report(name, rows, least):
-    """Print one case, and say whether it holds."""
-    found, seconds = len(recovered(rows)), rows.seconds.median()
-    print(f"{name}: {rows.verdict.value_counts().to_dict()}; a median of {seconds:.2f} s")
-    holds = check(found >= least * len(rows), f"{found} of {len(rows)} at their own peak ({least})")
-    if name.startswith("O3a"):
-        print((table := coverage(rows)).round(3).to_string())
-        holds &= check(table.loc["p"].min() > ALPHA / table.shape[1], "the errors' coverage")
-    if name.startswith("wide"):
-        holds &= check(seconds < 2, "a median under 2 s")
-    return holds
-
-
-def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--case", choices=cases(Path()), action="append", help="by default all")
-    parser.add_argument("--trials", type=int, default=1000, help="in each case")
-    parser.add_argument("--seed", type=int, default=1)
-    options = parser.parse_args(arguments)
-    held = [
-        report(name, signals(data, strengths, options.trials, options.seed), least)
-        for name, (data, strengths, least) in cases(options.folder.resolve()).items()
-        if name in (options.case or [name])
-    ]
-    return int(not all(held))
-
-
-if __name__ == "__main__":
-    sys.exit(main())

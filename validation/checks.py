@@ -1,4 +1,4 @@
-"""Every long statistical check, one after another: `python -m benchmarks.checks [NAME ...]`.
+"""Every long statistical check, one after another: `python -m validation.checks [NAME ...]`.
 
 Each has a quick, seeded version among the tests. Each also runs alone, with options for its size.
 """
@@ -17,7 +17,6 @@ CHECKS = (
     "straying",
     "binaries",
     "wide_accuracy",
-    "toplist",
     "kills",
     "plans",
     "detection",
@@ -42,7 +41,7 @@ def main(arguments=None):
     for name in names:
         print(f"\n== {name}", flush=True)
         folder = [options.data] if name in NEED_DATA else []
-        if subprocess.call([sys.executable, "-m", f"benchmarks.{name}", *folder]):
+        if subprocess.call([sys.executable, "-m", f"validation.{name}", *folder]):
             missed.append(name)
     print(f"\nMissed: {', '.join(missed)}" if missed else "\nAll hold.")
     return int(bool(missed))

@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 from solar_system_ephemerides.paths import body_ephemeris_path
 
-from benchmarks.verdicts import DAY, START
 from mcfollowup import InputWarning
 from mcfollowup.campaign.follow_up import FollowUp
 from mcfollowup.formats.candidates import read_candidates
 from mcfollowup.formats.sfts import write_sfts
 from mcfollowup.job.file import as_job
 from mcfollowup.job.inputs import Inputs
+from tests.support.studies.verdicts import DAY, START
 
 DAYS, SFT, FLOOR = 40, 1800, 1e-23
 LOW, SPACING, MARGIN = 40.0, 0.01, 0.1  # Hz

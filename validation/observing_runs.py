@@ -1,6 +1,7 @@
-"""Campaigns on real observing runs: `python -m benchmarks.observing_runs FOLDER`.
+"""Campaigns on real observing runs: `python -m validation.observing_runs FOLDER`.
 
-FOLDER holds `segments/{o1,o3a}_{H1,L1}_times.dat` (GWOSC) and `asd/o3_{h1,l1}.txt`.
+FOLDER holds `segments/{o1,o3a}_{H1,L1}_times.dat` (GWOSC) and `asd/o3_{h1,l1}.txt`. It fails if a
+plan from the actual data misses `p_det` or `p_fa`; the paper's formula is there for comparison.
 """
 
 import sys
@@ -8,7 +9,8 @@ import tempfile
 from pathlib import Path
 
 import mcfollowup
-from benchmarks.measure import PAPER
+from tests.support.builders import reaches
+from tests.support.studies.observing_runs import job_for
 
 PLANS = {
     "the paper's formula": {"followup.snr_model": "proportional"},
@@ -17,30 +19,12 @@ PLANS = {
 }
 
 
-def job_for(folder, run, settings):
-    detectors = ("H1", "L1")
-    segments = {d: str(folder / "segments" / f"{run}_{d}_times.dat") for d in detectors}
-    return mcfollowup.load_job(
-        PAPER,
-        settings={
-            "trials": 2000,
-            "observation.start": None,
-            "observation.segments": None,
-            "observation.science_segments": segments,
-            "observation.asd": {d: str(folder / "asd" / f"o3_{d.lower()}.txt") for d in detectors},
-            "population.sky": "isotropic",
-            "population.mean_two_f": [8, 9],
-            "followup.metric": "numerical",
-            **settings,
-        },
-    )
-
-
 def rate(found):
     return "{p:.3f} ({low:.3f} to {high:.3f})".format(**found)
 
 
 if __name__ == "__main__":
+    held = True
     print("| Run | Plan | Above threshold | False alarm | Median T | Median cost |")
     print("|---|---|---|---|---|---|")
     for run in ("o3a", "o1"):
@@ -57,3 +41,5 @@ if __name__ == "__main__":
             ]
             cells += [f"{rows.duration.median() / 86400:.1f} d", f"{rows.cost.median():.2g} s"]
             print("|", " | ".join(cells), "|", flush=True)
+            held &= reaches(rows) or "followup.snr_model" in settings
+    sys.exit(not held)

@@ -1,6 +1,6 @@
 """How often the errors of `Data.amplitudes` cover the truth.
 
-Run `python -m benchmarks.amplitudes`. It exits with 1 if they cover significantly too seldom, or
+Run `python -m validation.amplitudes`. It exits with 1 if they cover significantly too seldom, or
 if one sigma covers significantly too often.
 """
 

@@ -1,11 +1,6 @@
-"""What the wide path loses of signals, and finds in noise: `python -m benchmarks.wide_accuracy`.
+"""What the wide path loses of signals, and finds in noise."""
 
-The exit status is 1 if the mean loss exceeds the mismatch, or the noise differs by path.
-"""
-
-import argparse
 import math
-import sys
 
 import numpy as np
 from scipy import stats
@@ -76,16 +71,3 @@ def noise(count):
         f"one, and the same in {same.sum()}; Kolmogorov-Smirnov p = {p_value:.2f} on other noise"
     )
     return p_value > ALPHA and abs(np.mean(exact - wide[:count])) < exact.std() / math.sqrt(count)
-
-
-def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=200, help="signals; half as many noises")
-    count = parser.parse_args(arguments).trials
-    if count < 8:
-        parser.error(f"--trials is {count}; give at least 8")
-    return int(not all([signals(count), noise(count // 2)]))
-
-
-if __name__ == "__main__":
-    sys.exit(main())

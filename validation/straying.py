@@ -1,23 +1,13 @@
-"""The verdicts on signals that stray: `python -m benchmarks.straying [--plot FILE]`."""
+"""The verdicts on signals that stray: `python -m validation.straying [--plot FILE]`."""
 
 import argparse
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.verdicts import DAY, START, check, tally, trials, verdicts
-
-LOUD = {"population.mean_two_f": [30, 300]}  # a summed SNR^2 of 1040 to 11,840
-GLITCHES = [
-    {"population.glitch": {"frequency": [size, 10 * size], "f1dot": [-size / 1e6, 0]}}
-    for size in (1e-7, 1e-6, 1e-5, 1e-4)
-]
-TRANSIENTS = [
-    {"population.transient": {"share": [0.1, 0.3]}},
-    {"population.transient": {"share": [0.3, 1]}},
-    {"population.transient": {"share": [0.1, 0.5], "decay": True}},
-]
-WALKS = [{"population.wandering": {"frequency": [size, 10 * size]}} for size in (1e-8, 1e-7, 1e-6)]
+from tests.support.studies.straying import GLITCHES, LOUD, TRANSIENTS, WALKS
+from tests.support.studies.verdicts import DAY, START, trials, verdicts
+from validation.verdicts import check, tally
 
 SIZES = {
     ("glitch", "frequency", "Glitch: step in frequency (Hz)"): np.geomspace(1e-8, 1e-3, 6),

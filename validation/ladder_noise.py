@@ -1,4 +1,4 @@
-"""The ladder on the loudest noise of a real search: `python -m benchmarks.ladder_noise`.
+"""The ladder on the loudest noise of a real search: `python -m validation.ladder_noise`.
 
 LALSuite makes 40 days of noise, and `lalpulsar_Weave` searches them. The loudest template of every
 2 mHz is followed up on the same SFTs, and its cost is compared with that of a signal as loud.
@@ -16,14 +16,15 @@ import pandas as pd
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from benchmarks.ladder import FORTY, signals
-from benchmarks.lines_weave import DAYS, FLOOR, lal, weave_setup
-from benchmarks.verdicts import DAY, START, check
 from mcfollowup.campaign.follow_up import FollowUp
 from mcfollowup.errors import InputWarning
 from mcfollowup.formats.candidates import read_candidates
 from mcfollowup.job.file import as_job
 from mcfollowup.job.inputs import Inputs
+from tests.support.studies.ladder import FORTY, signals
+from tests.support.studies.verdicts import DAY, START
+from validation.lines_weave import DAYS, FLOOR, lal, weave_setup
+from validation.verdicts import check
 
 LOW, SPACING, MARGIN = 100.0, 0.002, 0.15  # Hz
 _BIAS, _ALIKE = 0.25, 0.4  # in mean 2F: a search's gain over a signal's own, and what is as loud

@@ -1,4 +1,4 @@
-"""Campaigns on 40 days of data, run in this process, for the checks of vetoes and verdicts."""
+"""Campaigns on 40 days of data, run in this process."""
 
 import zlib
 
@@ -14,7 +14,6 @@ from mcfollowup.job.file import as_job
 from mcfollowup.job.setup import Setup
 
 START, DAY = 1238166018, 86400
-VERDICTS = ["confirmed", "inconclusive", "vetoed", "rejected", "infeasible"]
 FORTY_DAYS = {
     "observation.detectors": ["H1", "L1"],
     "observation.start": START,
@@ -54,28 +53,3 @@ def verdicts(settings, count, seed=1):
     setup = setup_of(settings, seed)
     with threadpool_limits(1):
         return pd.DataFrame([verdict(setup, k) for k in range(count)])
-
-
-def tally(groups):
-    """A table of verdicts and vetoes, with a line for each named group of rows and their sum."""
-    table = pd.DataFrame(
-        {
-            name: {
-                "trials": len(rows),
-                **{verdict: (rows.verdict == verdict).sum() for verdict in VERDICTS},
-                **{
-                    f"by {v}": (rows.veto == v).sum()
-                    for v in ("detector", "doppler", "persistence")
-                },
-            }
-            for name, rows in groups.items()
-        }
-    ).T
-    table.loc["all"] = table.sum()
-    print(table.to_string(), flush=True)
-    return table.loc["all"]
-
-
-def check(holds, sentence):
-    print(f"{'ok  ' if holds else 'MISS'} {sentence}\n", flush=True)
-    return bool(holds)
