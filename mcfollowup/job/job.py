@@ -19,6 +19,7 @@ from mcfollowup.job.schema import (
     Section,
     Whole,
 )
+from mcfollowup.job.search_keys import SearchKeys
 from mcfollowup.job.user_vetoes import Packed
 from mcfollowup.job.values import ALL
 
@@ -72,6 +73,9 @@ class Job(Section):
     population: PopulationKeys = Field(
         default=PopulationKeys.model_validate({}),
         description="The sources that a campaign injects.",
+    )
+    search: SearchKeys | None = Field(
+        default=None, description="The search that selects the candidates."
     )
     followup: FollowUpKeys = Field(
         default=FollowUpKeys(), description="How a candidate is followed up."
