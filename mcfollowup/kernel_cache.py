@@ -4,6 +4,7 @@ Numba's own raises on a damaged file and on a full disk, and goes stale when a f
 constant that a kernel takes from another file changes.
 """
 
+import functools
 import hashlib
 import numbers
 import pickle
@@ -14,54 +15,81 @@ from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 USED: set[Path] = set()
 """The sources and the cache files of the kernels that this process has loaded or saved."""
 
 
-class KernelCache(FunctionCache):
-    """A cache whose every failure is a miss, so that the kernel compiles again."""
+class KernelCache:
+    """What a kernel has in place of Numba's cache. Every failure is a miss, and it compiles again.
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
+    The work is done by heirs of Numba's private classes, which any release may change. So they are
+    imported and called only from here, where anything may go wrong.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._cache: Any = None
+        with suppress(Exception):  # Also when no folder can be written.
+            self._cache = _cache_class()(function)
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        """Any method that Numba calls. One that we do not know does nothing."""
+        if name.startswith("_"):
+            raise AttributeError(name)
+
+        def call(*arguments: Any, **options: Any) -> Any:
+            with suppress(Exception):  # Unpickling damaged bytes can raise anything.
+                if name in ("load_overload", "save_overload", "flush"):
+                    return getattr(self._cache, name)(*arguments, **options)
+            return None
+
+        return call
+
+    @property
+    def cache_path(self) -> str | None:
+        return getattr(self._cache, "cache_path", None)
+
+
+@functools.cache
+def _cache_class() -> type:
+    from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+    class Cache(FunctionCache):
+        def load_overload(self, *arguments: Any, **options: Any) -> Any:
+            if not hasattr(self, "_cache_file"):  # Numba's own would be read, and can be stale.
+                return None
             # Only at the first call do all the names that a kernel uses exist.
             stamp = _stamp(self._py_func)
-            self._cache_file = _CheckedFile(self._cache_path, self._impl.filename_base, stamp)
-            return super().load_overload(sig, target_context)
-        except Exception:  # Unpickling damaged bytes can raise anything.
-            return None
+            self._cache_file = CheckedFile(self._cache_path, self._impl.filename_base, stamp)
+            return super().load_overload(*arguments, **options)
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(sig, data)
+    class CheckedFile(IndexDataCacheFile):
+        """Machine code with a checksum and its own key, since two writers can cross the index."""
 
+        def _load_index(self) -> dict[Any, str]:
+            try:
+                return super()._load_index()
+            except Exception:
+                return {}
 
-class _CheckedFile(IndexDataCacheFile):
-    """Machine code with a checksum and its own key, since two writers can cross the index."""
+        def save(self, key: Any, data: Any) -> None:
+            packed = self._dump((self._source_stamp, key, data))
+            super().save(key, (hashlib.sha256(packed).digest(), packed))
+            self._note(key)
 
-    def _load_index(self) -> dict[Any, str]:
-        try:
-            return super()._load_index()
-        except Exception:
-            return {}
+        def load(self, key: Any) -> Any:
+            checksum, packed = super().load(key) or (None, b"")
+            if checksum != hashlib.sha256(packed).digest():
+                return None
+            stamp, its_key, data = pickle.loads(packed)
+            self._note(key)
+            return data if (stamp, its_key) == (self._source_stamp, key) else None
 
-    def save(self, key: Any, data: Any) -> None:
-        packed = self._dump((self._source_stamp, key, data))
-        super().save(key, (hashlib.sha256(packed).digest(), packed))
-        self._note(key)
+        def _note(self, key: Any) -> None:
+            if name := self._load_index().get(key):
+                USED.update([Path(self._index_path), Path(self._data_path(name))])
 
-    def load(self, key: Any) -> Any:
-        checksum, packed = super().load(key) or (None, b"")
-        if checksum != hashlib.sha256(packed).digest():
-            return None
-        stamp, its_key, data = pickle.loads(packed)
-        self._note(key)
-        return data if (stamp, its_key) == (self._source_stamp, key) else None
-
-    def _note(self, key: Any) -> None:
-        if name := self._load_index().get(key):
-            USED.update([Path(self._index_path), Path(self._data_path(name))])
+    return Cache
 
 
 def _stamp(function: Callable[..., Any]) -> str:

@@ -4,8 +4,10 @@ import sys
 
 import numpy as np
 import pytest
+from numba.core import caching
 from numba.core.caching import IndexDataCacheFile
 
+from mcfollowup import kernel_cache
 from mcfollowup.kernels import cos_sin, kernel, log
 
 
@@ -78,3 +80,54 @@ def test_the_cache_sees_a_function_or_a_constant_change_in_another_file(tmp_path
     assert fresh() == (13, True)
     (tmp_path / "k_constant.py").write_text("GAIN = 5\n")
     assert [fresh(), fresh()] == [(16, True), (16, False)]
+
+
+def _other_arguments(self):
+    """A method whose signature has changed."""
+
+
+def _file_elsewhere(patch):
+    """Numba keeps its index under another name, so that ours is never read."""
+    load, save = caching.Cache._load_overload, caching.Cache._save_overload
+    begin = caching.Cache.__init__
+
+    def moved(self, function):
+        begin(self, function)
+        self._index = vars(self).pop("_cache_file")
+
+    def with_its_own(method):
+        def call(self, *arguments):
+            self._cache_file = self._index
+            try:
+                return method(self, *arguments)
+            finally:
+                del self._cache_file
+
+        return call
+
+    patch.setattr(caching.Cache, "__init__", moved)
+    patch.setattr(caching.Cache, "_load_overload", with_its_own(load))
+    patch.setattr(caching.Cache, "_save_overload", with_its_own(save))
+
+
+CHANGES = {
+    "module gone": lambda patch: patch.setitem(sys.modules, "numba.core.caching", None),
+    "class gone": lambda patch: patch.delattr(caching, "IndexDataCacheFile"),
+    "no longer a class": lambda patch: patch.setattr(caching, "FunctionCache", len),
+    "constructor": lambda patch: patch.setattr(caching.Cache, "__init__", _other_arguments),
+    "loading": lambda patch: patch.setattr(caching.Cache, "load_overload", _other_arguments),
+    "saving": lambda patch: patch.setattr(caching.Cache, "save_overload", _other_arguments),
+    "helper gone": lambda patch: patch.delattr(IndexDataCacheFile, "_dump"),
+    "index elsewhere": _file_elsewhere,
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_change_in_numbas_private_classes_costs_a_compile(fresh, monkeypatch, change):
+    CHANGES[change](monkeypatch)
+    monkeypatch.setattr(kernel_cache, "_cache_class", kernel_cache._cache_class.__wrapped__)
+    assert [fresh(), fresh()] == [(21, True), (21, True)]
+
+
+def test_a_method_that_numba_adds_to_its_caches_is_a_miss():
+    assert kernel_cache.KernelCache(_other_arguments).load_something_new(1, key=2) is None
