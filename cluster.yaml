@@ -27,6 +27,10 @@ slurm:                          # PBS, SGE and LSF take the same keys, but for d
   # driver_memory: 2 GB         # for `mcfollowup submit`
   # driver_walltime: 24 h
 
+sge:                            # and the keys of slurm
+  # parallel_environment: smp   # your site's name for several cores of one node
+  # memory_resource: h_vmem     # its name for memory
+
 htcondor:
   jobs: 50
   cores: 1

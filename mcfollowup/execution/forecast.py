@@ -11,6 +11,7 @@ from mcfollowup.execution.batch.queues import Queue
 from mcfollowup.execution.batch.scripts import lifetime, worker_files
 from mcfollowup.execution.profiles import Batch, Local, Profile
 from mcfollowup.execution.terminal import span
+from mcfollowup.notices import collecting
 
 
 def forecast(
@@ -30,8 +31,10 @@ def forecast(
     lines, cautions, noun = [], [], header.noun
     if isinstance(profile, Batch):
         address = f"{'tls' if profile.tls else 'tcp'}://DRIVER:{profile.port or 'PORT'}"
-        files = {**(driver or {}), **worker_files(profile, Queue.of(profile.kind, output), address)}
-        lines += [f"# {name}\n{text}" for name, text in files.items()]
+        with collecting() as found:
+            files = worker_files(profile, Queue.of(profile.kind, output), address)
+        cautions += [] if driver else found  # Writing the driver's script has named them.
+        lines += [f"# {name}\n{text}" for name, text in {**(driver or {}), **files}.items()]
         workers = most_jobs(profile, workers) * profile.cores
         if max(memory) * profile.cores > profile.job_memory:
             cautions.append(f"raise the profile's memory to {_size(max(memory) * profile.cores)}")

@@ -97,6 +97,8 @@ class Batch(Section):
     queue: Word | None = None
     account: Word | None = None
     accounting_group: Word | None = None
+    parallel_environment: Word | None = None
+    memory_resource: Word | None = None
     directives: Lines = ()
     prologue: Lines = ()
     python: str | None = None
@@ -122,10 +124,14 @@ class Batch(Section):
             "account": condor and "HTCondor calls it accounting_group",
             "accounting_group": not condor and "this is for HTCondor; use account",
             "disk": self.kind in ("pbs", "sge", "lsf") and "ask for disk under directives here",
+            "parallel_environment": self.kind != "sge" and "this is for SGE; cores is enough here",
+            "memory_resource": self.kind != "sge" and "this is for SGE; memory is enough here",
         }
         for key, problem in misplaced.items():
             if problem and getattr(self, key) is not None:
                 raise BadKey(key, problem)
+        if self.parallel_environment and "-pe" in " ".join(self.directives).split():
+            raise BadKey("parallel_environment", "directives has -pe too; remove one of them")
         return self
 
 

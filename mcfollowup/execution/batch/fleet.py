@@ -79,6 +79,7 @@ class Fleet:
         self._lasting: set[str] = set()  # Jobs seen running twice in a row.
         self._frozen: dict[str, float] = {}  # Since when each suspended job has been so.
         self._held = self._unseen = ""  # The batch system's last words on these two faults.
+        self._waits: set[str] = set()  # Its words for the jobs that wait.
         self._all_waiting = self._ever_connected = self._refused = False
         self._begun, self._last_hope = time.time(), time.monotonic()
         self._error: BaseException | None = None
@@ -150,6 +151,7 @@ class Fleet:
         if not self._workers:
             self._failures += max(self._queued - len(live), 0)
         self._all_waiting = bool(live) and waiting == live
+        self._waits = {listing[job].words for job in waiting}
         surplus = waiting[::-1][: max(len(live) - self._wanted, 0)]
         self._queue.cancel(surplus + stuck)
         self._queued = before = len(live) - len(surplus)
@@ -197,7 +199,8 @@ class Fleet:
         if ipaddress.ip_address(self._host).is_loopback:
             causes[1] += " (only this machine can reach that address)"
         if self._all_waiting:
-            causes.insert(0, "the queue is busy: raise `connect_timeout`, or ask for less")
+            why = ", ".join(sorted(self._waits))
+            causes.insert(0, f"the queue is busy ({why}): raise `connect_timeout`, or ask for less")
         if self._held:
             causes.insert(0, f"the queue had jobs {self._held}: check what the profile asks for")
         if self._unseen:

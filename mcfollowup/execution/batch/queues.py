@@ -13,13 +13,14 @@ import shutil
 import subprocess
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from mcfollowup.errors import InputError, RunError
+from mcfollowup.execution.batch.elsewhere import overruled
 from mcfollowup.execution.batch.systems import SYSTEMS, State
 from mcfollowup.execution.profiles import BatchKind
 from mcfollowup.store.files import beside, write_failure
@@ -27,8 +28,8 @@ from mcfollowup.store.files import beside, write_failure
 Role = Literal["driver", "worker"]
 
 _LAG = 120.0  # Seconds for which a new job may be missing from a listing.
-# These would filter what is listed or removed, or make a command wait.
-_MEDDLING = ("SQUEUE_", "SCANCEL_", "SBATCH_WAIT", "PBS_QSTAT_EXECONLY")
+# These would filter what is listed or removed.
+_MEDDLING = ("SQUEUE_", "SCANCEL_", "PBS_QSTAT_EXECONLY")
 _TRIES = {"LSB_NTRIES": "3"}  # By default, LSF repeats a refused submission for ever.
 
 
@@ -92,12 +93,15 @@ class Queue:
     def submit(self, role: Role) -> str:
         """Queue one job from the script in the folder. Returns the batch system's answer."""
         script = f"{role}.sub" if self.kind == "htcondor" else f"{role}.sh"
-        system = SYSTEMS[self.kind]
+        system, text = SYSTEMS[self.kind], b""
+        with suppress(FileNotFoundError):  # The command will say so.
+            text = (self.folder / script).read_bytes()
+        unset = overruled(self.kind, os.fsdecode(text))
         if self.kind == "lsf":  # It reads directives only from standard input.
-            answer = self._call([system.submit], (self.folder / script).read_bytes())
+            answer = self._call([system.submit], text, unset=unset)
         else:
             options = self._slurm_logs(role) if self.kind == "slurm" else []
-            answer = self._call([system.submit, *options, script])
+            answer = self._call([system.submit, *options, script], unset=unset)
         if not (match := re.search(system.answer, answer, re.M)):
             raise RunError(
                 f"{system.submit} gave no job id, but {answer.strip()!r:.200}; remove any job that "
@@ -192,8 +196,16 @@ class Queue:
             tails += [f"{path}:", *(f"    {line}" for line in lines)]
         return "\n".join(tails)
 
-    def _call(self, command: list[str], text: bytes = b"", harmless: str = "(?!)") -> str:
-        environment = {k: v for k, v in os.environ.items() if not k.startswith(_MEDDLING)}
+    def _call(
+        self,
+        command: list[str],
+        text: bytes = b"",
+        harmless: str = "(?!)",
+        unset: Sequence[str] = (),
+    ) -> str:
+        environment = {
+            k: v for k, v in os.environ.items() if not (k.startswith(_MEDDLING) or k in unset)
+        }
         try:  # In a session of its own, Ctrl-C cannot cut it short.
             done = subprocess.run(
                 command,

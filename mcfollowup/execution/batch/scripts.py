@@ -6,9 +6,10 @@ a directive. In the shell lines, each is quoted.
 
 import math
 import os
+import re
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,11 @@ from dask_jobqueue.pbs import PBSJob
 from dask_jobqueue.sge import SGEJob
 from dask_jobqueue.slurm import SLURMJob
 
+from mcfollowup.execution.batch.elsewhere import from_elsewhere, plain_jobqueue
 from mcfollowup.execution.batch.queues import Queue, Role
 from mcfollowup.execution.pools import LOOPBACK, WORKER_ENVIRONMENT
 from mcfollowup.execution.profiles import Batch
+from mcfollowup.notices import notice
 
 CREDENTIALS = "tls.pem"
 _JOBS = {"slurm": SLURMJob, "pbs": PBSJob, "sge": SGEJob, "lsf": LSFJob}
@@ -54,6 +57,7 @@ def worker_files(profile: Batch, queue: Queue, address: str) -> dict[str, str]:
         run += "".join(f' --tls-{part} "$credentials"' for part in ("ca-file", "cert", "key"))
     exports = [f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()]
     exports.append("export DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED=False")
+    exports.append("export DASK_DISTRIBUTED__WORKER__LIFETIME__RESTART=False")
     return _files(profile, queue, "worker", [*setup, *profile.prologue, *exports, run])
 
 
@@ -74,6 +78,40 @@ def _quote(word: str) -> str:
 
 
 def _files(profile: Batch, queue: Queue, role: Role, body: list[str]) -> dict[str, str]:
+    """A job's files, with a notice of whatever makes the job differ from its profile."""
+    with plain_jobqueue(profile.kind):
+        files = _written(profile, queue, role, body)
+    script = files[f"{role}.sh"]
+    if profile.kind == "pbs" and not profile.account:  # dask-jobqueue writes in $PBS_ACCOUNT.
+        script = "\n".join(f"#PBS {directive}" for directive in profile.directives)
+    for sentence in (*from_elsewhere(profile.kind, script), *_not_requested(profile)):
+        notice(sentence)
+    return files
+
+
+def _not_requested(profile: Batch) -> Iterator[str]:
+    """The keys that this batch system is not told of."""
+    if profile.kind == "htcondor" and "driver_walltime" in profile.model_fields_set:
+        yield "the profile's driver_walltime is unused: HTCondor gives the driver no time limit"
+    if profile.kind != "sge":
+        return
+    directives = " ".join(profile.directives)
+    granted = profile.cores if profile.parallel_environment else _slots_in_directives(profile) or 1
+    if granted < profile.cores:
+        yield (
+            f"each job runs {profile.cores} workers, but asks SGE for {granted} of those cores; "
+            "set the profile's parallel_environment to one that `qconf -spl` lists, such as smp, "
+            "and leave -pe out of its directives"
+        )
+    given = [key for key in ("memory", "driver_memory") if key in profile.model_fields_set]
+    if given and not profile.memory_resource and not re.search(r"(mem|rss|data)\w*=", directives):
+        yield (
+            f"SGE is not asked for the profile's {' or '.join(given)}; set memory_resource to "
+            "your site's name for it, such as h_vmem or mem_free (`qconf -sc` lists them)"
+        )
+
+
+def _written(profile: Batch, queue: Queue, role: Role, body: list[str]) -> dict[str, str]:
     worker = role == "worker"
     walltime = math.ceil(profile.walltime if worker else profile.driver_walltime)
     options: dict[str, Any] = {
@@ -95,8 +133,8 @@ def _files(profile: Batch, queue: Queue, role: Role, body: list[str]) -> dict[st
     minutes = math.ceil(walltime / 60)
     clock = f"{minutes // 60:02d}:{minutes % 60:02d}"
     options["project" if profile.kind in ("sge", "lsf") else "account"] = profile.account
-    if profile.kind == "sge":  # It ignores the first line of a script.
-        directives.insert(0, "-S /bin/bash")
+    if profile.kind == "sge":
+        directives[:0] = _sge_requests(profile, options["cores"], options["memory"])
     job = _JOBS[profile.kind](
         queue=profile.queue,
         walltime=clock if profile.kind == "lsf" else f"{clock}:00",
@@ -104,6 +142,23 @@ def _files(profile: Batch, queue: Queue, role: Role, body: list[str]) -> dict[st
         **options,
     )
     return {f"{role}.sh": "\n".join(["#!/bin/bash", job.job_header, "", *body, ""])}
+
+
+def _sge_requests(profile: Batch, cores: int, memory: int) -> Iterator[str]:
+    """Each site has its own names for cores and memory. SGE counts memory by the slot."""
+    yield "-S /bin/bash"  # It ignores the first line of a script.
+    slots = cores if profile.parallel_environment else 1
+    if slots > 1:
+        yield f"-pe {profile.parallel_environment} {slots}"
+    if profile.memory_resource:
+        slots = _slots_in_directives(profile) or slots
+        yield f"-l {profile.memory_resource}={math.ceil(memory / slots / 2**20)}M"
+
+
+def _slots_in_directives(profile: Batch) -> int | None:
+    """The fewest slots that a directive `-pe NAME SLOTS` accepts."""
+    match = re.search(r"(?<!\S)-pe\s+\S+\s+(\d+)", " ".join(profile.directives))
+    return int(match[1]) if match else None
 
 
 def _description(profile: Batch, role: Role, walltime: int, options: dict[str, Any]) -> str:

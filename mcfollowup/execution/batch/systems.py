@@ -49,10 +49,12 @@ class System:
         return next(found, "waiting")
 
 
-# Slurm's reasons for a wait that other jobs' ending cannot end.
+# Slurm's reasons for a wait that other jobs' ending cannot end. PartitionNodeLimit is not one, as
+# Slurm also gives it while nodes are down.
 _NEVER = (
     r"DependencyNeverSatisfied|BadConstraints|Partition(TimeLimit|Config)|Invalid(QOS|Account)"
-    r"|(QOS|Account)NotAllowed|(QOS|Assoc)Max\w*Per(Job|Node)|QOSMin"
+    r"|(QOS|Account)NotAllowed|(QOS|Assoc)Max\w*Per(Job|Node)|QOSMin|MaxMemPerLimit"
+    r"|JobHoldMaxRequeue|Reservation(Deleted|Invalid)|BurstBufferOperation"
 )
 
 SYSTEMS = {

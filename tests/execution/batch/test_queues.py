@@ -30,10 +30,13 @@ ANSWERS = {
 STATES = {
     "slurm": {
         "waiting": "PD Priority,PD Resources,PD BeginTime,PD Dependency,RQ None,"
-        "PD QOSMaxJobsPerUserLimit,PD AssocGrpCpuLimit,PD MaxCpuPerAccount",
+        "PD QOSMaxJobsPerUserLimit,PD AssocGrpCpuLimit,PD MaxCpuPerAccount,"
+        "PD PartitionNodeLimit,PD Reservation,PD QOSMaxMemoryPerUser,PD BurstBufferStageIn",
         "held": "PD JobHeldAdmin,PD JobHeldUser,PD launch failed requeued held,RH None,RD None,"
         "SE None,PD DependencyNeverSatisfied,PD PartitionTimeLimit,PD InvalidQOS,"
-        "PD QOSMaxWallDurationPerJobLimit,PD AssocMaxMemPerNode,PD AccountNotAllowed",
+        "PD QOSMaxWallDurationPerJobLimit,PD AssocMaxMemPerNode,PD AccountNotAllowed,"
+        "PD MaxMemPerLimit,PD JobHoldMaxRequeue,PD ReservationDeleted,PD ReservationInvalid,"
+        "PD BurstBufferOperation,PD QOSMaxMemoryPerJob,PD QOSMinGRES",
         "running": "R None,CF None",
         "suspended": "S None,ST None",
         "ending": "CG None",

@@ -119,7 +119,13 @@ def test_any_path_or_setting_stays_text(home, kind):
 )
 def test_dry_run_shows_the_directives_and_the_cost(home, kind, directives):
     profile = Batch(
-        kind=kind, cores=4, queue="q", account="a", walltime="90 min", directives="extra"
+        kind=kind,
+        cores=4,
+        queue="q",
+        account="a",
+        walltime="90 min",
+        directives="extra",
+        parallel_environment="smp" if kind == "sge" else None,
     )
     text = forecast(Toy(trials=1000, p=(0.1, 0.9), seconds=18), home / "out.h5", profile, None)
     assert set(directives) <= set(text.splitlines())

@@ -19,6 +19,7 @@ from mcfollowup.execution.batch.scripts import driver_files
 from mcfollowup.execution.driver import execute
 from mcfollowup.execution.profiles import Batch
 from mcfollowup.store import read
+from tests.execution.batch.test_elsewhere import FORGOTTEN
 from tests.execution.toy import (
     CHEAP_JOB,
     ROOT,
@@ -150,7 +151,7 @@ def test_logs_are_found_in_any_folder(tmp_path, folder):
     ("settings", "message"),
     [
         ({"python": "/no/such/python"}, "jobs ended before any.*No such file.*Likely causes"),
-        ({"directives": ["--begin=now+1hour"], "connect_timeout": 3}, "within 3 s.*queue is busy"),
+        ({"directives": ["--begin=now+1hour"], "connect_timeout": 3}, "3 s.*busy .PD BeginTime"),
         ({"directives": ["--hold"]}, "jobs ended before any.*had jobs held .PD JobHeldUser"),
         ({"queue": "absent"}, "sbatch failed: .*invalid partition"),
     ],
@@ -211,3 +212,51 @@ def test_jobs_are_known_whatever_their_name_or_the_environment(tmp_path, start, 
         subprocess.run(["scancel", "-n", name], env=plain)
         for variable in ("SQUEUE_PARTITION", "SCANCEL_PARTITION", "SQUEUE_NAMES"):
             monkeypatch.delenv(variable)
+
+
+def test_the_profile_wins_over_dasks_configuration_and_the_environment(tmp_path, start):
+    (tmp_path / "dask").mkdir()
+    (tmp_path / "dask" / "jobqueue.yaml").write_text(FORGOTTEN)
+    elsewhere = {
+        "DASK_CONFIG": str(tmp_path / "dask"),
+        "DASK_JOBQUEUE__SLURM__JOB_MEM": "300M",
+        "SBATCH_ACCOUNT": "third-project",
+        "SBATCH_PARTITION": "gpu",
+        "SBATCH_TIMELIMIT": "1",
+        "SBATCH_MEM_PER_CPU": "100",
+        "SBATCH_ARRAY_INX": "1-3",
+        "SBATCH_OUTPUT": "/dev/null",
+        "SBATCH_NO_REQUEUE": "1",
+    }
+    profile = TOY_PROFILE | {"jobs": 1, "cores": 2, "account": "mine", "walltime": "90 min"}
+    toy, output = Toy(trials=4, slow=(3,), log=tmp_path), tmp_path / "toy.h5"
+    driver = start(script(tmp_path, toy, profile=f"Batch(**{profile})"), env=os.environ | elsewhere)
+    wait_for(lambda: driver.poll() is not None or squeue(output, "worker", "R"))
+    (job,) = squeue(output, "worker")
+    shown = subprocess.check_output(["scontrol", "show", "job", job], text=True).split()
+    (tmp_path / "go").touch()
+    _, messages = driver.communicate(timeout=300)
+    assert driver.returncode == 0, messages
+    wanted = "Account=mine Partition=main TimeLimit=01:30:00 NumCPUs=2 MinMemoryNode=954M Requeue=0"
+    assert set(wanted.split()) <= set(shown)
+    assert "jobqueue.yaml is unused (account, job-cpu, job-directives-skip, queue)" in messages
+    assert "DASK_ variables is unused (job-mem)" in messages
+    assert "overrules the environment's SBATCH_ACCOUNT, SBATCH_ARRAY_INX, SBATCH_MEM" in messages
+    assert "take SBATCH_NO_REQUEUE=1 from the environment" in messages
+    assert_same(output, rows_of(toy))
+
+
+def test_a_job_with_more_memory_than_its_partition_allows_is_held(tmp_path):
+    name, queue = f"small{os.getpid()}", Queue.of("slurm", tmp_path / "toy.h5")
+    limits = ["Nodes=ALL", "MaxMemPerNode=100"]
+    if subprocess.run(["scontrol", "create", f"PartitionName={name}", *limits]).returncode:
+        pytest.skip("only Slurm's administrator can make a partition")
+    try:
+        queue.write(driver_files(Batch(**PROFILE | {"queue": name}), queue, ["run"]))
+        queue.submit("driver")
+        # Until Slurm has tried to place the job, its reason is PartitionConfig.
+        wait_for(lambda: "MaxMemPerLimit" in str(queue.listing("driver")))
+        assert list(queue.jobs("driver").values()) == ["held"]
+    finally:
+        queue.clear("driver", 20)
+        subprocess.run(["scontrol", "delete", f"PartitionName={name}"], check=True)
