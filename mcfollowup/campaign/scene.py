@@ -10,11 +10,13 @@ from mcfollowup.followup.outcome import Strength
 from mcfollowup.followup.zoom.method import Zoom
 from mcfollowup.fstat.targeted import targeted
 from mcfollowup.job.disturbances import draw_each
+from mcfollowup.job.rough_noise import draw_gains, roughened
 from mcfollowup.job.setup import Setup
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.search.line_template import loudest_on_line
 from mcfollowup.sfts.protocol import SFTs, Sum
 from mcfollowup.sfts.recall import Recall
+from mcfollowup.sfts.shaping import Miscalibrated
 from mcfollowup.signals.disturbances import Line, Lines
 from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.noise import GaussianNoise
@@ -65,9 +67,10 @@ def draw_scene(setup: Setup, trial: int, rng: np.random.Generator) -> Scene:
     source = setup.population.draw(rng, trial)
     noise, observations = _noise(setup, source.doppler, rng)
     source = setup.population.scale(source, observations.search, rng)
-    scene = Scene(
-        source=source, data=Sum(noise, Signal(source)), noise=noise, observations=observations
-    )
+    signal: SFTs = Signal(source)
+    if (gains := draw_gains(setup.job, rng)) is not None:
+        signal = Miscalibrated(signal, gains)
+    scene = Scene(source=source, data=Sum(noise, signal), noise=noise, observations=observations)
     return _disturbed(setup, trial, scene, rng) if setup.job.observation.disturbances else scene
 
 
@@ -128,4 +131,5 @@ def _noise(
     """One realisation, which serves every stage: fresh Gaussian noise, or the user's SFTs."""
     if setup.archive:
         return setup.archive.around(setup.observations, doppler)
-    return GaussianNoise(int(rng.integers(2**64, dtype=np.uint64))), setup.observations
+    noise = GaussianNoise(int(rng.integers(2**64, dtype=np.uint64)))
+    return roughened(setup.job, noise, setup.observations, doppler, rng)

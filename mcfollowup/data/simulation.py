@@ -20,7 +20,9 @@ from mcfollowup.job.inputs import Inputs, digest
 from mcfollowup.job.job import Job
 from mcfollowup.job.observing import build_observations
 from mcfollowup.job.population_keys import STRENGTHS
-from mcfollowup.job.populations import build_population, check_stray_times
+from mcfollowup.job.populations import check_stray_times
+from mcfollowup.job.rough_noise import draw_gains, draw_levels, with_bumps
+from mcfollowup.job.setup import population_of
 from mcfollowup.job.sft_times import ephemeris_name
 from mcfollowup.job.unused import given_keys, name_unused, unused_keys
 from mcfollowup.notices import notice
@@ -42,7 +44,7 @@ def simulate(
 ) -> Data:
     """Simulate the SFTs of a job's observation, at every frequency. Nothing is stored or written.
 
-    The job gives the detectors, times, noise floors and disturbances. Its population gives any
+    The job gives the detectors, times, noise and disturbances. Its population gives any
     orbit, glitch, wandering or transient, and whatever amplitudes the sources leave out.
 
     Parameters
@@ -73,10 +75,11 @@ def simulate(
         raise job.error("observation.sfts", "a simulation makes its own; remove it, or open_sfts")
     inputs = Inputs()
     observations = build_observations(job, inputs)
-    whole = observations.whole
     idle = unused_keys(job, "run", observations, orbits=True)  # The rest may serve a follow-up.
     name_unused({key: why for key, why in idle.items() if key.startswith("observation.")})
-    for_noise, for_sources, for_lines = np.random.default_rng(job.seed).spawn(3)
+    for_noise, for_sources, for_lines, for_rough = np.random.default_rng(job.seed).spawn(4)
+    observations = observations.map(draw_levels(job, observations.whole, for_rough))
+    whole = observations.whole
     key = int(for_noise.integers(2**64, dtype=np.uint64))
     waves = _sources(job, inputs, observations, sources, for_sources)
     first = waves[0].doppler if waves else None
@@ -90,14 +93,16 @@ def simulate(
         job.observation.disturbances,
         (table := _table(waves, observations)).to_csv(),
     )
+    rough = [keys for keys in (job.observation.bumps, job.observation.calibration_error) if keys]
     simulated = Simulated(
         observation=whole,
-        noise=GaussianNoise(key) if noise else None,
+        noise=with_bumps(job, GaussianNoise(key), whole, first, for_rough) if noise else None,
+        gains=draw_gains(job, for_rough),
         lines=lines,
         sources=waves,
         bands=np.array([_bins(whole, wave) for wave in waves], int).reshape(-1, 2),
         ephemeris=ephemeris,
-        digest=hashlib.sha256(repr((contents, drawn)).encode()).hexdigest(),
+        digest=hashlib.sha256(repr((contents, drawn, *rough)).encode()).hexdigest(),
     )
     ends = [*simulated.bands.ravel() / whole.sft_duration, *(lines.band if lines else ())]
     band = _with_margins(ends or list(job.population.frequency or ()), whole)
@@ -116,7 +121,7 @@ def _sources(
     check_stray_times(job, search)
     ref_time = search.middle if job.observation.ref_time is None else job.observation.ref_time
     if given is None or isinstance(given, numbers.Integral):
-        law = build_population(job, inputs, ref_time)
+        law = population_of(job, inputs, ref_time)
         count = _counted(
             len(() if law.sources is None else law.sources) if given is None else given
         )
@@ -131,7 +136,7 @@ def _sources(
     name_unused(dict.fromkeys(idle, "`sources` lists the sources"))
     job = with_settings(job, {"population.sources": "sources"})
     inputs.provide(job, "population.sources", "sources", rows)
-    law, waves = build_population(job, inputs, ref_time), []
+    law, waves = population_of(job, inputs, ref_time), []
     for k in range(_counted(len(rows))):
         strength = None if np.isfinite(rows["h0"][k]) else law.strength
         own = replace(law, ref_time=float(rows["ref_time"][k]), strength=strength)

@@ -11,12 +11,8 @@ from pydantic import (
 from mcfollowup.formats.parsing.limits import MAX_SFTS
 from mcfollowup.formats.times import SEGMENT_LAYOUTS, TIMESTAMP_LAYOUTS
 from mcfollowup.job.disturbance_keys import Disturbances
-from mcfollowup.job.schema import (
-    BadKey,
-    Seconds,
-    Section,
-    Whole,
-)
+from mcfollowup.job.noise_keys import Bumps, CalibrationErrorKeys, LoudKeys
+from mcfollowup.job.schema import BadKey, Number, Seconds, Section, Whole
 from mcfollowup.job.values import (
     ALL,
     Detectors,
@@ -119,6 +115,22 @@ class ObservationKeys(Section):
         None,
         description="The Earth's orbit: ERFA, or one of JPL's, such as DE405. By default a "
         "follow-up of SFT files uses DE405, as LALPulsar does, and simulations use ERFA.",
+    )
+    bumps: Bumps | None = Field(
+        None, description="A list of narrow bumps to put into the spectrum of simulated noise."
+    )
+    level_scatter: Annotated[Number, Field(ge=0, le=2)] | None = Field(
+        None,
+        description="Lets the floor of simulated noise change from SFT to SFT: the standard "
+        "deviation of its logarithm, as 0.2 for about 20%.",
+    )
+    loud_sfts: LoudKeys | None = Field(
+        None, description="Makes some SFTs of simulated noise much louder than the rest."
+    )
+    calibration_error: CalibrationErrorKeys | None = Field(
+        None,
+        description="Multiplies injected signals by a gain and turns their phase. Both are drawn "
+        "for each trial and detector.",
     )
     disturbances: Disturbances | None = Field(
         None, description="A list of instrumental lines and combs to add to simulated data."

@@ -10,11 +10,7 @@ from pydantic import (
     model_validator,
 )
 
-from mcfollowup.job.schema import (
-    BadKey,
-    Section,
-    suggest,
-)
+from mcfollowup.job.schema import BadKey, Number, Section, suggest
 from mcfollowup.job.source_keys import BinaryKeys, GlitchKeys, TransientKeys, WanderingKeys
 from mcfollowup.job.values import (
     RANGE,
@@ -32,6 +28,7 @@ from mcfollowup.job.values import (
 )
 
 STRENGTHS = ("mean_two_f", "h0", "depth")
+_Braking = Annotated[Number, Field(ge=-1000, le=1000)]
 
 
 class Position(Section):
@@ -64,6 +61,11 @@ class PopulationKeys(Section):
         None,
         description="How many spin-downs are injected, 0 to 3. By default as many as are "
         "searched, and at least 1.",
+    )
+    braking_index: Annotated[tuple[_Braking, _Braking], *RANGE] | None = Field(
+        None,
+        description="Gives each drawn source the second and third spin-down of a star whose first "
+        "goes as this power of its frequency: a value or a range, such as [2, 7].",
     )
     sky: Any = Field(
         "uniform-angles",
@@ -120,6 +122,10 @@ class PopulationKeys(Section):
         given = [key for key in STRENGTHS if getattr(self, key) is not None]
         if len(given) > 1:
             raise BadKey(given[1], f"{given[0]} already sets the strength; keep one of them")
+        if self.braking_index and self.spindowns is not None:
+            raise BadKey("braking_index", "it sets the higher spin-downs; leave spindowns out")
+        if self.braking_index and not (self.f1dot or self.min_spindown_age or self.sources):
+            raise BadKey("braking_index", "it needs a spin-down; give f1dot or min_spindown_age")
         if self.f1dot and self.spindowns == 0:
             raise BadKey("f1dot", "spindowns is 0, so no spin-down is injected; keep one of them")
         return self

@@ -19,7 +19,7 @@ from mcfollowup.sfts.simulated import Simulated, Synthesised
 
 MEDIAN_WINDOW = 101  # LALPulsar's default
 _HALF = MEDIAN_WINDOW // 2
-_MEDIAN_POWER = sum(1 / k for k in range(_HALF + 1, MEDIAN_WINDOW + 1))  # of noise with mean 1
+MEDIAN_POWER = sum(1 / k for k in range(_HALF + 1, MEDIAN_WINDOW + 1))  # of noise with mean 1
 _CHUNK = 64  # bins that are loaded together
 _PIECE = 4e6  # bins of all SFTs that are whitened at a time
 _KEPT, _KEPT_SHARED, _MAX_HELD = 5e7, 1e8, 4e8  # bins of all SFTs, at up to 12 bytes each
@@ -137,7 +137,7 @@ class Band:
         first = int(centres[0]) - _HALF
         bins = np.ascontiguousarray(self._load(first, int(centres[-1]) + _HALF + 1))
         level = running_median(np.abs(bins), MEDIAN_WINDOW)[centres - centres[0]]
-        level *= np.float32(_MEDIAN_POWER**-0.5)
+        level *= np.float32(MEDIAN_POWER**-0.5)
         empty = level < np.finfo(np.float32).tiny
         level[empty] = np.inf
         whitened = bins[low - first : stop - first] * (1 / level)

@@ -11,6 +11,7 @@ from mcfollowup.errors import OutOfReach
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs, read_planes
+from mcfollowup.sfts.shaping import Miscalibrated
 from mcfollowup.signals.source import Source
 
 _TOP = 1.1e4  # Hz
@@ -30,6 +31,8 @@ class Simulated:
         In units of those floors; None for data without noise.
     bands
         (sources, 2) the bins, from and up to, that each source reaches.
+    gains
+        Each detector's error of calibration, as `Miscalibrated` takes them.
     """
 
     observation: Observation
@@ -39,6 +42,7 @@ class Simulated:
     bands: Array
     ephemeris: str
     digest: str
+    gains: Array | None = None
     first_bin: int = 0
 
     @property
@@ -93,7 +97,8 @@ class Synthesised:
         if whole.lines:
             whole.lines.add_to(out, observation, first_bin)
         for k in np.flatnonzero((whole.bands[:, 0] < stop) & (low < whole.bands[:, 1])):
-            signal, (first, last) = Signal(whole.sources[k]), whole.bands[k]
+            plain, (first, last) = Signal(whole.sources[k]), whole.bands[k]
+            signal: SFTs = plain if whole.gains is None else Miscalibrated(plain, whole.gains)
             if first <= low and stop <= last:
                 signal.add_to(out, observation, first_bin)
                 continue

@@ -11,7 +11,7 @@ from mcfollowup.arrays import Array
 from mcfollowup.errors import OutOfReach
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.laws import OrbitLaw, Range, StrayLaw
-from mcfollowup.signals.source import Doppler, Source
+from mcfollowup.signals.source import Doppler, Source, braked_spins
 from mcfollowup.signals.strays import Several
 from mcfollowup.signals.track import expected_mean_two_f
 
@@ -30,6 +30,8 @@ class Population:
         tau: the k-th spin-down is drawn between 0 and (-1)^k k! f / tau^k, up to order `spindowns`.
     f1dot
         A range that replaces the first of these.
+    braking
+        A range of braking indices, which replace the others.
     sky
         A law, or one (alpha, delta).
     strength
@@ -47,6 +49,7 @@ class Population:
     min_spindown_age: float = math.inf
     spindowns: int = 1
     f1dot: Range | None = None
+    braking: Range | None = None
     sky: Literal["uniform-angles", "isotropic"] | tuple[float, float] = "uniform-angles"
     strength: Literal["mean_two_f", "h0", "depth"] | None = "mean_two_f"
     level: Range = (12.0, 13.0)
@@ -131,6 +134,8 @@ class Population:
         for k in range(1, self.spindowns + 1):
             limit = math.factorial(k) * spins[0] * (-1 / self.min_spindown_age) ** k
             spins[k] = rng.uniform(*self.f1dot) if k == 1 and self.f1dot else limit * rng.random()
+        if self.braking:
+            spins[2:] = braked_spins(spins[0], spins[1], rng.uniform(*self.braking))
         return Doppler.from_spins(alpha, delta, spins, self.ref_time)
 
 

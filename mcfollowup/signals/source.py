@@ -151,6 +151,15 @@ class Source:
         return replace(doppler, frequency=doppler.frequency + step, f1dot=doppler.f1dot + slope)
 
 
+def braked_spins(frequency: float, f1dot: float, index: float) -> tuple[float, float]:
+    """f2dot and f3dot of a star whose spin-down goes as frequency^index.
+
+    The braking index is 3 for a magnetic dipole, 5 for a mountain's waves and 7 for r-modes.
+    """
+    rate = f1dot / frequency
+    return index * f1dot * rate, index * (2 * index - 1) * f1dot * rate**2
+
+
 def frequency_after(spins: Array, time: Array | float) -> Array:
     """The frequency, `time` seconds after that of the spins (4, ...)."""
     f0, f1, f2, f3 = spins
