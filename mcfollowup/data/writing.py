@@ -9,7 +9,9 @@ from mcfollowup.arrays import Array
 from mcfollowup.data.supply import Supply
 from mcfollowup.errors import InputError
 from mcfollowup.formats.extra import import_extra
+from mcfollowup.formats.sft_catalogue import RECTANGULAR, Window
 from mcfollowup.formats.sfts import SFTFiles, load_band, write_sfts
+from mcfollowup.notices import notice
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import read_bins
 from mcfollowup.sfts.simulated import Simulated, Synthesised
@@ -37,11 +39,23 @@ def write_band(
     paths = []
     for name, part in parts.items():
         if isinstance(files, Simulated):
-            bins = _synthesise(files, part, low, stop)
+            bins, window = _synthesise(files, part, low, stop), RECTANGULAR
         else:
             bins = loaded.pop(name)[np.searchsorted(files.starts[name], part.starts - 1e-3)]
-        paths.append(write_sfts(folder, name, part.starts, files.duration, low, bins, ephemeris))
+            window = _one_window(name, files.windows[name])
+        paths.append(
+            write_sfts(folder, name, part.starts, files.duration, low, bins, ephemeris, window)
+        )
     return paths
+
+
+def _one_window(detector: str, windows: set[Window]) -> Window:
+    """A file records one window, so SFTs that had several are labelled as of an unknown one."""
+    if len(windows) == 1:
+        return next(iter(windows))
+    had = ", ".join(f"{name} {taper:g}" if taper else name for name, taper in sorted(windows))
+    notice(f"the SFTs of {detector} have several windows ({had}), so their file records none")
+    return "unknown", 0.0
 
 
 def _synthesise(simulated: Simulated, data: Observation, low: int, stop: int) -> Array:

@@ -21,9 +21,10 @@ from mcfollowup.formats.weave import read_weave
 from mcfollowup.notices import collecting, notice
 
 _WANTED = names.DOPPLER | names.HALF_WIDTHS | names.STATISTICS | {"name"}
-_OTHER_SEGMENTS = (
-    "so the 2F values and the starting regions will differ; to follow the search, set "
-    "observation.segment_duration or observation.segment_list"
+_OTHER_SEGMENTS = "set observation.segment_duration or observation.segment_list"
+_OWN_STACKS = (
+    "give its segments as observation.segment_list. HierarchSearchGCT --tStack starts each one at "
+    "the next SFT, so in data with gaps they differ from those of a segment_duration of {} s"
 )
 
 
@@ -132,9 +133,11 @@ def _compare_segments(parts: list[Given], comments: str, segments: int) -> None:
         elif count != segments:
             theirs = f"{count}"
     if theirs:
+        stack = toplists.stack_length(comments)
         notice(
             f"{parts[0].source}: the search had {theirs} segment{'s' * (theirs != '1')} and the "
-            f"job has {segments}, {_OTHER_SEGMENTS}"
+            f"job has {segments}, so the 2F values and the starting regions will differ; to follow "
+            f"the search, {_OWN_STACKS.format(stack) if stack else _OTHER_SEGMENTS}"
         )
 
 

@@ -1,5 +1,6 @@
 """LALPulsar's view of single SFT files, with its failures turned into our errors."""
 
+import hashlib
 import mmap
 import os
 import re
@@ -10,7 +11,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -26,8 +27,20 @@ MAX_TUKEY = 0.02
 
 # Version, GPS s and ns, length, first bin, bins, CRC, site, window and comment's length.
 _HEADER = "diidiiQ2sHi"
+_CHECKSUM = struct.calcsize("<diidii")  # its place in a header
 _OURS = re.compile(r"^mcfollowup(?: (DE\d{3}))?$", re.MULTILINE)  # the comment that we write
 _LOCK = threading.RLock()
+
+Window = tuple[str, float]  # LALPulsar's name for it, and its parameter
+RECTANGULAR = ("rectangular", 0.0)
+
+
+@dataclass(frozen=True)
+class Seal:
+    """What a file was when it was checked."""
+
+    digest: str  # of its SFTs' checksums, in order
+    modified: int  # nanoseconds, by the file system
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +54,16 @@ class Catalogue:
     stop_bin: int
     starts: np.ndarray
     checksums: np.ndarray
-    offsets: np.ndarray  # of each SFT's data, in bytes
+    headers: np.ndarray  # where each SFT's header begins, in bytes
+    offsets: np.ndarray  # and where its data do
     byte_order: str
     ephemeris: str | None
+    window: Window
+
+    @property
+    def digest(self) -> str:
+        """Each SFT's checksum covers its header and data, so this stands for the file."""
+        return hashlib.sha256(self.checksums.tobytes()).hexdigest()[:16]
 
 
 @contextmanager
@@ -61,11 +81,14 @@ def quiet_lal(log: IO[bytes] | None = None) -> Iterator[Any]:
             os.close(saved)
 
 
-def validate(path: str) -> None:
-    """Read a whole file, and check its structure, its checksums and that its data are finite."""
+def validate(path: str) -> int:
+    """Read a whole file, and check its structure, its checksums and that its data are finite.
+
+    Returns the time, in nanoseconds, at which the file had last been modified.
+    """
     try:
         with Path(path).open("rb") as stream:
-            version = stream.read(8)
+            version, modified = stream.read(8), os.fstat(stream.fileno()).st_mtime_ns
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if version not in [np.array(v, order + "f8").tobytes() for v in (2, 3) for order in "<>"]:
@@ -84,6 +107,7 @@ def validate(path: str) -> None:
             lalpulsar.SFTNOTFINITE: "it holds NaN or infinite data",
         }
         raise _damaged(path, causes.get(status) or lalpulsar.SFTErrorMessage(status))
+    return modified
 
 
 def read_catalogue(path: str) -> Catalogue:
@@ -105,7 +129,7 @@ def read_catalogue(path: str) -> Catalogue:
         )
     duration = float(f"{1 / first.header.deltaF:.14g}")
     first_bin = round(first.header.f0 * duration)
-    order, starts, checksums, offsets = _walk(path)
+    order, starts, checksums, headers, offsets = _walk(path)
     ours = _OURS.search(first.comment or "")
     return Catalogue(
         path=path,
@@ -115,32 +139,59 @@ def read_catalogue(path: str) -> Catalogue:
         stop_bin=first_bin + first.numBins,
         starts=starts,
         checksums=checksums,
+        headers=headers,
         offsets=offsets,
         byte_order=order,
         ephemeris=(ours[1] or ERFA) if ours else None,
+        window=(window, taper),
     )
 
 
-def read_bins(catalogue: Catalogue, first_bin: int, stop_bin: int) -> np.ndarray:
+def reread_catalogue(path: str, seal: Seal) -> Catalogue:
+    """The headers of a file that was checked earlier, perhaps by another process."""
+    try:
+        catalogue = read_catalogue(path)
+    except (InputError, OSError, ValueError):
+        raise _changed(path) from None
+    if catalogue.digest != seal.digest:
+        raise _changed(path)
+    return catalogue
+
+
+def read_bins(catalogue: Catalogue, seal: Seal, first_bin: int, stop_bin: int) -> np.ndarray:
     """The bins from `first_bin` up to `stop_bin` of every SFT in a file, shape (SFTs, bins).
 
     They are copied straight from the file: LALPulsar's Python objects take far longer to visit.
+    The headers' checksums are compared after the copy, so a file that is replaced meanwhile fails
+    too. One that has been written to since it was sealed is checked again in full.
     """
+    path, order = catalogue.path, catalogue.byte_order
     places = catalogue.offsets + 8 * (first_bin - catalogue.first_bin)
     try:
-        contents = np.memmap(catalogue.path, np.uint8, "r")
+        contents = np.memmap(path, np.uint8, "r")
         rows = sliding_window_view(contents, 8 * (stop_bin - first_bin))[places]
+        checksums = sliding_window_view(contents, 8)[catalogue.headers + _CHECKSUM]
+        same = np.array_equal(checksums.view(order + "u8").ravel(), catalogue.checksums)
+        if same and (modified := Path(path).stat().st_mtime_ns) != seal.modified:
+            _validate_again(path, modified)
     except (OSError, ValueError, IndexError):
-        raise _damaged(catalogue.path, "it is missing, or its data cannot be read") from None
-    bins = rows.view(catalogue.byte_order + "c8")
+        same = False
+    if not same:
+        raise _changed(path)
+    bins = rows.view(order + "c8")
     if not np.isfinite(bins).all():
-        raise _damaged(catalogue.path, "it holds NaN or infinite data")
+        raise _damaged(path, "it holds NaN or infinite data")
     return bins
 
 
-def _walk(path: str) -> tuple[str, np.ndarray, np.ndarray, np.ndarray]:
-    """A file's byte order, and each SFT's start time, checksum and place."""
-    starts, checksums, offsets, place = [], [], [], 0
+@lru_cache(maxsize=2**16)
+def _validate_again(path: str, _modified: int) -> None:
+    validate(path)
+
+
+def _walk(path: str) -> tuple[str, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """A file's byte order, and each SFT's start time, checksum, and places of header and data."""
+    starts, checksums, headers, offsets, place = [], [], [], [], 0
     with (
         Path(path).open("rb") as file,
         mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
@@ -153,9 +204,19 @@ def _walk(path: str) -> tuple[str, np.ndarray, np.ndarray, np.ndarray]:
                 raise _damaged(path, "its headers cannot be read")
             starts.append(whole + 1e-9 * nano)
             checksums.append(checksum)
+            headers.append(place)
             offsets.append(place + header.size + comment)
             place = offsets[-1] + 8 * count
-    return order, np.array(starts), np.array(checksums, np.uint64), np.array(offsets)
+    sums = np.array(checksums, np.uint64)
+    return order, np.array(starts), sums, np.array(headers), np.array(offsets)
+
+
+def _changed(path: str) -> InputError:
+    """Not `OutOfReach`: once the file is restored, a rerun must try these rows again."""
+    return InputError(
+        f"The SFT file {path} is missing, or has changed since it was checked. Restore it and run "
+        "again, or start with a new output file."
+    )
 
 
 def _damaged(path: str, cause: str) -> InputError:

@@ -1,12 +1,10 @@
 """SFT files: what they hold, a band of their data, its noise floor, and writing them."""
 
 import filecmp
-import glob
 import hashlib
-import os
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
@@ -16,12 +14,17 @@ from mcfollowup.errors import InputError
 from mcfollowup.formats.ephemeris import ERFA
 from mcfollowup.formats.parsing.limits import MAX_SFTS
 from mcfollowup.formats.sft_catalogue import (
+    RECTANGULAR,
     Catalogue,
+    Seal,
+    Window,
     quiet_lal,
     read_bins,
     read_catalogue,
+    reread_catalogue,
     validate,
 )
+from mcfollowup.formats.sft_names import match
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,8 @@ class SFTFiles:
     stop_bin: int  # one beyond its last bin
     digest: str  # of the contents, wherever the files lie
     ephemeris: str | None = None  # that of the signals in them, if we wrote them all
+    seals: tuple[Seal, ...] = ()  # of each path
+    windows: dict[str, set[Window]] = field(default_factory=dict)  # of each detector's files
 
 
 def scan_sfts(pattern: str) -> SFTFiles:
@@ -43,10 +48,11 @@ def scan_sfts(pattern: str) -> SFTFiles:
 
     Each file is read once in full, for its checksums. Files with adjoining bands are joined.
     """
-    catalogues, count = [], 0
-    for path in _match(pattern):
-        validate(path)
+    catalogues, seals, count = [], [], 0
+    for path in match(pattern):
+        modified = validate(path)
         catalogues.append(read_catalogue(path))
+        seals.append(Seal(catalogues[-1].digest, modified))
         count += len(catalogues[-1].starts)
         if count > MAX_SFTS:
             raise InputError(f"{pattern} matches over the limit of {MAX_SFTS} SFTs. Narrow it.")
@@ -72,7 +78,11 @@ def scan_sfts(pattern: str) -> SFTFiles:
     paths = tuple(catalogue.path for catalogue in catalogues)
     ephemeris = one.ephemeris if all(c.ephemeris == one.ephemeris for c in catalogues) else None
     band = low.first_bin, high.stop_bin
-    return SFTFiles(paths, detectors, starts, one.duration, *band, _digest(catalogues), ephemeris)
+    windows = {name: {c.window for c in catalogues if c.detector == name} for name in detectors}
+    digest = _digest(catalogues)
+    return SFTFiles(
+        paths, detectors, starts, one.duration, *band, digest, ephemeris, tuple(seals), windows
+    )
 
 
 def load_band(files: SFTFiles, first_bin: int, stop_bin: int) -> dict[str, np.ndarray]:
@@ -90,12 +100,12 @@ def load_band(files: SFTFiles, first_bin: int, stop_bin: int) -> dict[str, np.nd
         detector: np.empty((len(starts), stop_bin - first_bin), np.complex64)
         for detector, starts in files.starts.items()
     }
-    for catalogue in _catalogues(files.paths, files.digest):
+    for catalogue, seal in zip(_catalogues(files.paths, files.seals), files.seals, strict=True):
         low, high = max(first_bin, catalogue.first_bin), min(stop_bin, catalogue.stop_bin)
         if low < high:
             rows = np.searchsorted(files.starts[catalogue.detector], catalogue.starts)
             columns = slice(low - first_bin, high - first_bin)
-            bands[catalogue.detector][rows, columns] = read_bins(catalogue, low, high)
+            bands[catalogue.detector][rows, columns] = read_bins(catalogue, seal, low, high)
     return bands
 
 
@@ -107,11 +117,13 @@ def write_sfts(
     first_bin: int,
     bins: np.ndarray,
     ephemeris: str = ERFA,
+    window: Window = RECTANGULAR,
 ) -> Path:
     """Write `bins`, of shape (SFTs, bins), as one SFT file with the standard name.
 
     The folder is made if need be. A file of that name with other contents is not replaced. The
-    comment names the `ephemeris` that a search of these data should use.
+    comment names the `ephemeris` that a search of these data should use, and the header the
+    `window` that they were made with.
     """
     comment = "mcfollowup" if ephemeris == ERFA else f"mcfollowup {ephemeris}"
     with quiet_lal() as lalpulsar:
@@ -121,7 +133,8 @@ def write_sfts(
             sft.f0, sft.deltaF = first_bin / duration, 1 / duration
             sft.data.data[:] = row
         name = lalpulsar.SFTFilenameSpec()
-        name.window_type, name.privMisc = "rectangular", "mcfollowup"
+        name.window_type, name.window_param = window
+        name.privMisc = "mcfollowup"
         try:
             Path(folder).mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=folder) as scratch:
@@ -137,19 +150,6 @@ def write_sfts(
                 f"The SFTs of {detector} cannot be written to {folder}: {error}. Check that it is "
                 "a folder that you can write to, with free space."
             ) from None
-
-
-def _match(pattern: str) -> list[str]:
-    paths: set[str] = set()
-    for part in [pattern] if os.path.lexists(pattern) else pattern.split(";"):
-        named = os.path.expanduser(part.strip())  # noqa: PTH111 (Path raises on an unknown user)
-        found = [named] if os.path.lexists(named) else glob.glob(named, recursive=True)  # noqa: PTH207
-        files = [os.path.realpath(name) for name in found if not Path(name).is_dir()]
-        if not files:
-            example = Path(named) / "*.sft" if found == [named] else "sfts/*.sft"
-            raise InputError(f"No file matches {part!r}. Give a pattern in quotes, as '{example}'.")
-        paths.update(files)
-    return sorted(paths)
 
 
 def _join(catalogues: list[Catalogue]) -> tuple[np.ndarray, Catalogue, Catalogue]:
@@ -180,11 +180,5 @@ def _digest(catalogues: Sequence[Catalogue]) -> str:
 
 
 @lru_cache(maxsize=2)
-def _catalogues(paths: tuple[str, ...], digest: str) -> list[Catalogue]:
-    catalogues = [read_catalogue(path) for path in paths]
-    if _digest(catalogues) != digest:
-        raise InputError(
-            f"The SFT files ({paths[0]} is the first) have changed since they were checked. "
-            "Restore them, or start again with a new output file."
-        )
-    return catalogues
+def _catalogues(paths: tuple[str, ...], seals: tuple[Seal, ...]) -> list[Catalogue]:
+    return [reread_catalogue(path, seal) for path, seal in zip(paths, seals, strict=True)]

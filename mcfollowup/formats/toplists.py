@@ -26,11 +26,13 @@ _COLUMNS = re.compile(r"%+\s*columns:", re.IGNORECASE)
 _PROGRAM = re.compile(r"%%\s*(argv\[|cmdline:|LAL)")
 _DONE = re.compile(r"%\s*DONE\b", re.IGNORECASE)
 _SAMPLER = re.compile(r"search:\s*MCMC", re.IGNORECASE)
+_COHERENT = re.compile(r"search:\s*TransientGridSearch|Pulsar-params refTime", re.IGNORECASE)
 _FIXED = re.compile(rf"'(\w+){_PYFSTAT_VALUE}")
 _ORBIT_OPTION = re.compile(r"--(orbit\w+)=\"?([^\s\"',;]+)", re.IGNORECASE)
 _NEEDS_BSGL = re.compile(r"[\s,;]+(log10Bt?SGLtL|max2F)\w*", re.IGNORECASE)
 _VALUE = r"(?:=|'\n%+\s*argv\[\d+\]:\s*')"  # an option's, in its own argument or the next
 _MOST_SEGMENTS = re.compile(rf"'--nStacksMax{_VALUE}(\d{{1,9}})'")
+_STACK = re.compile(rf"'--tStack{_VALUE}([0-9.eE+]{{1,20}})'")
 _SEGMENT_LIST = re.compile(rf"'--segmentList{_VALUE}([^'\n]+)'")
 
 
@@ -53,6 +55,12 @@ def most_segments(comments: str) -> int | None:
     """The most segments that HierarchSearchGCT was allowed, if no list of them overrode that."""
     match = _MOST_SEGMENTS.search(comments)
     return int(match[1]) if match and "--segmentList" not in comments else None
+
+
+def stack_length(comments: str) -> str | None:
+    """The seconds in each segment that HierarchSearchGCT laid out for itself, as it was told."""
+    match = _STACK.search(comments)
+    return match[1] if match and "--segmentList" not in comments else None
 
 
 def segment_list(comments: str) -> str | None:
@@ -135,8 +143,9 @@ def read_point(path: str | Path, lines: list[Line], wanted: frozenset[str]) -> G
 
 def _use_header(path: str | Path, given: Given, comments: str) -> None:
     """Take the reference time and the number of segments from the comments."""
+    own = _outermost(comments) if "PyFstat:" in comments else comments
     for field, pattern in (("ref_time", _REF_TIME), ("segments", _SEGMENTS)):
-        texts = {match[match.lastindex or 0] for match in pattern.finditer(comments)}
+        texts = {match[match.lastindex or 0] for match in pattern.finditer(own)}
         values = {header_value(path, field, text) for text in texts}
         if len(values) > 1:
             raise InputError(
@@ -145,8 +154,18 @@ def _use_header(path: str | Path, given: Given, comments: str) -> None:
             )
         if values:
             given.columns.setdefault(field, np.full(given.count, values.pop()))
-    if holds_samples(comments) or "Pulsar-params refTime" in comments:  # these are coherent
+    if holds_samples(comments) or _COHERENT.search(comments):
         given.columns.setdefault("segments", np.ones(given.count))
+
+
+def _outermost(comments: str) -> str:
+    """A PyFstat search's own parameters, without those of an injection or a prior within them."""
+    depth, outer = 0, []
+    for piece in re.split("([{}])", comments):
+        depth = max(depth + (piece == "{") - (piece == "}"), 0)
+        if depth <= 1:
+            outer.append(piece)
+    return " ".join(outer)
 
 
 def _with_true_header(lines: list[Line]) -> list[Line]:

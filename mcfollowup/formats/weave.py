@@ -10,7 +10,7 @@ import numpy as np
 from mcfollowup.errors import InputError
 from mcfollowup.formats.extra import import_extra
 from mcfollowup.formats.parsing import names
-from mcfollowup.formats.parsing.columns import gather
+from mcfollowup.formats.parsing.columns import REQUIRED, gather
 from mcfollowup.formats.parsing.given import Given
 from mcfollowup.formats.parsing.limits import MAX_ROWS
 from mcfollowup.formats.toplists import header_value
@@ -28,8 +28,8 @@ def read_weave(path: str | Path, data: bytes, wanted: frozenset[str]) -> Given:
                     "ref_time": header.get("DATE-OBS GPS"),
                     "segments": header.get("NSEGMENT", header.get("SEGMENTS")),
                 }
-                toplists = [unit for unit in units if unit.name.lower().endswith("_toplist")]
-                toplists.sort(key=lambda unit: unit.name.lower() != "mean2f_toplist")
+                toplists = [unit for unit in units[1:] if _is_toplist(unit)]
+                toplists.sort(key=lambda unit: "mean2f" not in _name(unit).lower())
                 rows: Any = toplists[0].data if toplists else []
                 found = {
                     name: np.array(rows[name], float).reshape(len(rows))
@@ -37,7 +37,7 @@ def read_weave(path: str | Path, data: bytes, wanted: frozenset[str]) -> Given:
                     else np.empty(len(rows))
                     for name in (rows.names if 0 < len(rows) <= MAX_ROWS else ())
                 }
-                others = [f"the table {unit.name}" for unit in toplists[1:]]
+                others = [f"the table {_name(unit) or units.index(unit)}" for unit in toplists[1:]]
     except Exception as error:  # astropy raises many kinds on a damaged file
         raise InputError(f"{path} is a damaged FITS file ({error}). Copy it again.") from None
     if not found:
@@ -54,3 +54,13 @@ def read_weave(path: str | Path, data: bytes, wanted: frozenset[str]) -> Given:
             number = header_value(path, field, str(value).strip())
             given.columns[field] = np.full(given.count, number)
     return given
+
+
+def _name(unit: Any) -> str:
+    """Older versions give a table's name as HDUNAME, or not at all."""
+    return str(unit.name or unit.header.get("HDUNAME", ""))
+
+
+def _is_toplist(unit: Any) -> bool:
+    columns = getattr(getattr(unit, "columns", None), "names", ())
+    return set(REQUIRED) <= set(map(names.field_of, columns))

@@ -13,6 +13,7 @@ from mcfollowup.arrays import Array
 from mcfollowup.errors import InputError
 from mcfollowup.formats.lines import read_known_lines
 from mcfollowup.formats.noise_curves import read_noise_curve, read_noise_floors
+from mcfollowup.formats.sft_names import LIST
 from mcfollowup.formats.sfts import SFTFiles, scan_sfts
 from mcfollowup.formats.sources import read_sources
 from mcfollowup.formats.times import read_segments, read_timestamps
@@ -81,7 +82,7 @@ class Inputs:
         """The SFT files that the job names, if any."""
         pattern = job.observation.sfts
         if pattern is not None and pattern not in self.sft_files:
-            parts = [str(job.locate(part)) for part in pattern.split(";")]
+            parts = [_locate_sfts(job, part) for part in pattern.split(";")]
             self.sft_files[pattern] = scan_sfts(";".join(parts))
         return None if pattern is None else self.sft_files[pattern]
 
@@ -122,6 +123,11 @@ class Inputs:
         """The inputs as a results file holds them."""
         names = header.notes["inputs"]
         return cls({name: header.arrays[f"inputs/{i}"] for i, name in enumerate(names)})
+
+
+def _locate_sfts(job: Job, part: str) -> str:
+    prefix = LIST * part.startswith(LIST)
+    return prefix + str(job.locate(part.removeprefix(prefix)))
 
 
 def _user_vetoes(job: Job) -> list[str]:
