@@ -13,7 +13,6 @@ from mcfollowup.formats.half_widths import complete_half_widths, summarise_sampl
 from mcfollowup.formats.parsing import keyed, names
 from mcfollowup.formats.parsing.frames import from_memory, is_path
 from mcfollowup.formats.parsing.given import Given, listed
-from mcfollowup.formats.parsing.header import name_of
 from mcfollowup.formats.parsing.text import decode, read_bytes, split_lines
 from mcfollowup.formats.tempo import read_par
 from mcfollowup.formats.times import read_segments
@@ -57,8 +56,7 @@ def read_candidates(
     for given in parts:
         if not given.count:
             raise InputError(f"{given.source} has no rows. Give at least one candidate.")
-        if {"raj", "decj", "pepoch"} & set(map(name_of, given.spelled.values())):
-            parameters.refuse_ambiguous_spins(given)
+        parameters.settle_spins(given, of_a_search=True)
         parameters.complete_phase(given)
         _complete_statistic(given, segments)
         _complete_ref_time(given, ref_time)

@@ -6,8 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from mcfollowup.errors import InputError
+from mcfollowup.formats.line_columns import COMB, Columns, detectors_in, is_name, read_header
 from mcfollowup.formats.parsing.cells import number
-from mcfollowup.formats.parsing.header import is_comment, is_number, name_of, split
+from mcfollowup.formats.parsing.header import is_comment, is_number, split
+from mcfollowup.formats.parsing.layouts import plain
+from mcfollowup.formats.parsing.table import note_hidden_rows
 from mcfollowup.formats.parsing.text import Line, read_lines
 from mcfollowup.notices import notice
 
@@ -16,11 +19,8 @@ MAX_COMMENT_BYTES = 120
 
 _HIGHEST = 1e5  # Hz
 _LAYOUT = "spacing, type, offset, first and last harmonic, left and right width"
-# A word that tells each of those columns in a header. "Frequency offset" has two, so order counts.
-_WORDS = {"type": 1, "offset": 2, "first": 3, "last": 4, "left": 5, "right": 6, "freq|spacing": 0}
-_FREQUENCY = ("frequency", "freq")
 _SINCE_O4 = re.compile(r"(?<![a-z0-9])(o[4-9][a-c]?|ir1)(?![0-9])", re.IGNORECASE)
-_REMARK = re.compile(r"\s[%#]")
+_REMARK = re.compile(r'\s[%#](?=[^"]*(?:"[^"]*"[^"]*){0,20}$)')  # outside quotes
 
 
 def read_known_lines(path: str | Path) -> np.ndarray:
@@ -29,11 +29,17 @@ def read_known_lines(path: str | Path) -> np.ndarray:
     A row is "spacing type offset first last left right", or one unidentified frequency, and then a
     comment. The widths of a type 2 comb grow with the harmonic's number. Since O4 they grow with
     its frequency; such a list has a column of segments, or the run in its name or opening lines.
+    A header may name other columns, and give units. If one is of detectors, there is a field
+    `detector` too, which is empty for a line in all of them.
     """
-    lines = read_lines(path)
+    lines = plain(path, read_lines(path), is_name)
     first = next((k for k, (_, text) in enumerate(lines) if _is_row(text)), len(lines))
-    headers = ((k, _header(text)) for k, (_, text) in enumerate(lines[:first]))
+    headers = ((k, read_header(path, text)) for k, (_, text) in enumerate(lines[:first]))
     at, header = next(((k, found) for k, found in headers if found), (first - 1, None))
+    if not header and (first == len(lines) or len(_layout(lines[first][1]).places) == 1):
+        # Above single frequencies, "60 Power mains" is one more, and no title.
+        whole = (k for k, (_, text) in enumerate(lines[:first]) if re.match(r"\d+\s", text))
+        at = next(whole, first) - 1
     opening = [text for _, text in lines[: at + 1]]
     rows = [
         (line, text)
@@ -44,25 +50,48 @@ def read_known_lines(path: str | Path) -> np.ndarray:
         raise InputError(
             f"{path} lists no lines. Each row gives a frequency in Hz, or a comb's {_LAYOUT}."
         )
-    delimiter, order = header or _layout(rows[0][1])
-    timed = header is not None and len(order) == 7 and "segment" in opening[-1].lower()
+    columns = header or _layout(rows[0][1])
+    timed = header is not None and "type" in header.places and "segment" in opening[-1].lower()
     if timed:
         notice(f"{path} says when each line was present; lines are flagged at all times")
     modern = timed or bool(_SINCE_O4.search(" ".join([Path(path).name, *opening])))
 
-    bands, comments, total = [], [], 0
-    for row in rows:
-        values, comment = _values(path, row, delimiter, order)
+    bands, comments, detectors, total = [], [], [], 0
+    for line, text in rows:
         try:
+            values, comment, detector = _values(text, columns)
             bands.append(_harmonics(values, MAX_LINES - total, modern))
         except ValueError as error:
-            raise InputError(f"{path}, line {row[0]}: {error}") from None
+            raise InputError(f"{path}, line {line}: {error}") from None
         total += len(bands[-1])
         comments.append(comment.encode()[:MAX_COMMENT_BYTES].decode(errors="ignore").encode())
-    text = np.repeat(np.array(comments), [len(band) for band in bands])
-    known = np.empty(total, [("low", float), ("high", float), ("comment", text.dtype)])
-    known["low"], known["high"], known["comment"] = *np.vstack(bands).T, text
+        detectors.append(detector.encode())
+    hidden: list[Line] = [row for row in lines[at + 1 :] if is_comment(row[1])]
+    note_hidden_rows(path, hidden, columns.delimiter, split(rows[0][1], columns.delimiter))
+    counts = [len(band) for band in bands]
+    fields = dict(zip(("low", "high"), np.vstack(bands).T, strict=True))
+    fields["comment"] = np.repeat(np.array(comments), counts)
+    if columns.detector is not None:
+        fields["detector"] = np.repeat(np.array(detectors), counts)
+    known = np.empty(total, [(name, column.dtype) for name, column in fields.items()])
+    for name, column in fields.items():
+        known[name] = column
     return known
+
+
+def lines_of(detector: str, lists: list[np.ndarray]) -> np.ndarray:
+    """One detector's lines in several lists, with the fields `low`, `high` and `comment`."""
+    own = [
+        lines[
+            (lines["detector"] == b"") | (np.char.find(lines["detector"], detector.encode()) >= 0)
+        ]
+        if "detector" in (lines.dtype.names or ())
+        else lines
+        for lines in lists
+    ]
+    longest = max(lines.dtype["comment"].itemsize for lines in lists)
+    kind = np.dtype([("low", float), ("high", float), ("comment", f"S{longest}")])
+    return np.concatenate([lines[["low", "high", "comment"]].astype(kind) for lines in own])
 
 
 def _delimiter(text: str) -> str:
@@ -91,56 +120,44 @@ def _is_row(text: str) -> bool:
     return bool(re.match(r"\d+\.\d+(?![.\d])", text))
 
 
-def _header(text: str) -> tuple[str, list[int]] | None:
-    """If this line names the columns: its separator, and the places of the numbers."""
-    text = re.sub(r"\(.*?\)", "", text.lstrip("#% ")).lower()
-    for delimiter in ",;\t":
-        cells, places = split(text, delimiter), dict[int, int]()
-        for place, cell in enumerate(cells):
-            column = next((k for word, k in _WORDS.items() if re.search(word, cell)), None)
-            if column is not None:
-                places.setdefault(column, place)
-        if len(places) == 7:
-            return delimiter, [places[k] for k in range(7)]
-        if list(places) == [0] and len(cells) > 1 and name_of(cells[places[0]]) in _FREQUENCY:
-            return delimiter, [places[0]]
-    return None
-
-
-def _layout(row: str) -> tuple[str, list[int]]:
-    """The same from the first row."""
+def _layout(row: str) -> Columns:
+    """The columns of a list without a header, from its first row."""
     cells = split(row, delimiter := _delimiter(row))
     single = _numbers(cells) == 1 and sum(map(is_number, cells[:7])) <= 3
-    return delimiter, [0] if single else list(range(7))
+    return Columns(delimiter, {role: k for k, role in enumerate(COMB[: 1 if single else 7])})
 
 
-def _values(
-    path: str | Path, row: Line, delimiter: str, order: list[int]
-) -> tuple[list[float], str]:
-    """A row's numbers and its comment."""
-    line, text = row
+def _values(text: str, columns: Columns) -> tuple[dict[str, float], str, str]:
+    """A row's numbers, with frequencies in Hz, its comment, and its detectors."""
     numbers, *remark = _REMARK.split(text, maxsplit=1)
+    delimiter, places = columns.delimiter, columns.places
+    used = {*places.values(), *([] if columns.detector is None else [columns.detector])}
     cells = split(numbers, delimiter)
-    if delimiter == "\t" and order[0] == 0:  # tabs that only line the columns up
-        cells = list(filter(None, cells))
-    if len(cells) <= max(order) or (len(order) == 1 and _numbers(cells) >= 7):
-        raise InputError(
-            f"{path}, line {line}: {len(cells)} columns. All rows must give one frequency, or all "
-            f"the seven numbers {_LAYOUT}; a comment may follow."
+    if delimiter == "\t" and used == set(range(len(used))) and columns.detector is None:
+        cells = list(filter(None, cells))  # tabs that only line the columns up
+    if len(cells) <= max(used) or (len(places) == 1 and _numbers(cells) >= 7):
+        raise ValueError(
+            f"{len(cells)} columns. All rows must give one frequency, or all the seven numbers "
+            f"{_LAYOUT}, or what a header names; a comment may follow."
         )
-    try:
-        values = [number(cells[k].replace(",", ".")) for k in order]
-    except ValueError as error:
-        raise InputError(f"{path}, line {line}: {error}") from None
-    words = [cell for k, cell in enumerate(cells) if k not in order and (k or not is_number(cell))]
+    values = {
+        role: number(cells[k].replace(",", ".")) * columns.sizes.get(role, 1)
+        for role, k in places.items()
+    }
+    words = [cell for k, cell in enumerate(cells) if k not in used and (k or not is_number(cell))]
     comment = " ".join([(", " if delimiter else " ").join(filter(None, words)), *remark])
-    return values, comment.strip("%# \t,;")
+    detector = "" if columns.detector is None else detectors_in(cells[columns.detector])
+    return values, comment.strip("%# \t,;"), detector
 
 
-def _harmonics(values: list[float], room: int, modern: bool) -> np.ndarray:
+def _harmonics(values: dict[str, float], room: int, modern: bool) -> np.ndarray:
     """(m, 2) the bands of one row."""
-    single = [values[0], 0, 0, 1, 1, 0, 0]
-    spacing, kind, offset, first, last, left, right = values if len(values) == 7 else single
+    if "low" in values:
+        width = values["high"] - values["low"]
+        values = {"frequency": values["low"], "left": 0, "right": width}
+    half = values.get("half", values.get("width", 0) / 2)
+    single = {"type": 0, "offset": 0, "first": 1, "last": 1, "left": half, "right": half}
+    spacing, kind, offset, first, last, left, right = ((single | values)[role] for role in COMB)
     if not 0 < spacing <= _HIGHEST:
         raise ValueError(f"{spacing:g} is no line's frequency in Hz. Check that it is a line list.")
     if kind not in (0, 1, 2, 3):

@@ -7,8 +7,7 @@ from typing import Literal
 import numpy as np
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats.parsing.cells import epoch
-from mcfollowup.formats.parsing.header import unit_of
+from mcfollowup.formats.parsing import units
 from mcfollowup.formats.parsing.table import TextTable, parse_table
 from mcfollowup.formats.parsing.text import Line, read_lines
 from mcfollowup.notices import notice
@@ -42,9 +41,8 @@ def read_noise_curve(path: str | Path, kind: Literal["asd", "psd"]) -> np.ndarra
     if table.find(names) is None:
         names = _ASD | _PSD  # the check of the size then tells which key the file needs
     x, y = _columns(table, _FREQUENCY, names, f"frequency and {kind}")
-    if table.header and unit_of(table.header[x]) not in ("", "hz"):
-        raise InputError(f"{path}: the column {table.header[x]!r} is not in Hz. Convert it.")
-    frequency, values = table.column(x), table.column(y)
+    frequency = table.column(x) * table.size(x, units.FREQUENCY, "Hz or kHz")
+    values = table.column(y) * table.size(y, None, "")
     table.require(frequency >= 0, "the frequency is negative. Give a one-sided spectrum.")
     band = frequency[values > 0]
     inside = (frequency >= band.min()) & (frequency <= band.max()) if len(band) else True
@@ -67,7 +65,7 @@ def read_noise_floors(path: str | Path) -> np.ndarray:
     """Increasing GPS time and sqrt(Sx) (1/sqrt(Hz)), shape (n, 2)."""
     table = parse_table(path, read_lines(path), _NAMES)
     x, y = _columns(table, _TIME, _ASD, "gps and sqrt_sx")
-    times, values = table.column(x, epoch), table.column(y)
+    times, values = table.times(x), table.column(y) * table.size(y, None, "")
     table.require(values > 0, _positive("noise floor"))
     table.require(
         values >= _ASD_RANGE[0],

@@ -39,7 +39,7 @@ def read_sources(path: Any, *, ref_time: float | None = None) -> np.ndarray:
     given = _read(path)
     if not given.count:
         raise InputError(f"{given.source} has no rows. Give at least one source.")
-    parameters.refuse_ambiguous_spins(given)
+    parameters.settle_spins(given, of_a_search=False)
     parameters.complete_phase(given)
     _use_inclination(given)
     given.require(~(given.get("h0") < 0), "h0 is negative. Correct it.")

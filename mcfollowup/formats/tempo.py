@@ -111,6 +111,8 @@ def _value(key: str, field: str, text: str) -> float:
     if field in ("alpha", "delta"):
         return columns.parse(field, text)
     value = cells.number(text)
+    if field in names.ECLIPTIC:
+        return value  # degrees
     if name in ("pepoch", "t0", "tasc"):
         if not (45402 if name == "pepoch" else 40000) <= value < 69099:
             raise ValueError(f"{key} is {text}. Give an MJD between 1983 and 2048, such as 58574.")

@@ -6,6 +6,7 @@ import numpy as np
 
 from mcfollowup.errors import InputError
 from mcfollowup.formats.json_times import is_json, json_table
+from mcfollowup.formats.parsing import units
 from mcfollowup.formats.parsing.cells import GPS_RANGE, epoch, number, quote
 from mcfollowup.formats.parsing.header import is_number
 from mcfollowup.formats.parsing.table import TextTable, parse_table
@@ -49,10 +50,12 @@ def read_segments(path: str | Path, *, layout: str | None = None) -> np.ndarray:
         end_column = start_column + 1
         if table.width == start_column + 3 and layout != "lalpulsar":
             duration_column = start_column + 2
-    start, end = table.column(start_column, epoch), table.column(end_column, epoch)
+    start, end = table.times(start_column), table.times(end_column)
     table.require(end >= start, "this segment ends before it starts. Correct or remove it.")
     if duration_column is not None:
-        agrees = abs(table.column(duration_column) - (end - start)) <= 1
+        unit = units.written(table.header[duration_column]) if table.header else ""
+        size = units.size(unit, units.SPAN) or 1  # in hours or days, it may be rounded
+        agrees = abs(table.column(duration_column) * size - (end - start)) <= max(size / 20, 1)
         # LALPulsar has a count of SFTs in this column, which seldom equals the duration.
         if layout or start_column == 1 or agrees.mean() >= 0.5:
             table.require(
@@ -82,7 +85,7 @@ def read_timestamps(path: str | Path, *, layout: str | None = None) -> np.ndarra
     if column is None and table.width > 2:
         raise table.error(0, f"timestamps have one or two columns, not more. {_USE_SEGMENTS}.")
     _check_layout(table, layout, TIMESTAMP_LAYOUTS, "observation.timestamps_format")
-    times = table.column(column or 0, epoch)
+    times = table.times(column or 0)
     second = table.find(_NANOSECONDS)
     if second is not None or (table.width == 2 and not column and not _has_labels(table)):
         nanoseconds = table.column(second or 1, lambda cell: number(cell or "0"))

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.errors import InputError
-from mcfollowup.formats.lines import read_known_lines
+from mcfollowup.formats.lines import lines_of, read_known_lines
 from mcfollowup.formats.noise_curves import read_noise_curve, read_noise_floors
 from mcfollowup.formats.sft_names import LIST
 from mcfollowup.formats.sfts import SFTFiles, scan_sfts
@@ -19,6 +20,8 @@ from mcfollowup.formats.sources import read_sources
 from mcfollowup.formats.times import read_segments, read_timestamps
 from mcfollowup.job.followup_keys import VETOES, vetoes_of
 from mcfollowup.job.job import Job
+from mcfollowup.job.values import ALL
+from mcfollowup.notices import notice
 from mcfollowup.sfts.simulated import Simulated
 from mcfollowup.store.header import Header
 
@@ -74,6 +77,16 @@ class Inputs:
                 raise job.error(key, str(error)) from None
         return self.arrays[name]
 
+    def known_lines(self, job: Job, detector: str) -> Array | None:
+        """The lines in a detector's lists, without those that a list gives to other detectors."""
+        given: dict[str, Any] = job.followup.known_lines or {}
+        if not (paths := _each(given.get(detector, given.get(ALL, ())))):
+            return None
+        lines = lines_of(detector, [self.read(job, "followup.known_lines", p) for p in paths])
+        if not len(lines):
+            notice(f"followup.known_lines: no line in {', '.join(paths)} is of {detector}")
+        return lines
+
     def provide(self, job: Job, key: str, path: str, contents: Array) -> None:
         """Let `read` give these contents, which have been read already."""
         self.arrays[_name(job, key, path)] = contents
@@ -98,7 +111,8 @@ class Inputs:
             paths = flat[key] if isinstance(flat[key], dict) else {"": flat[key]}
             flat[key] = " ".join(
                 f"{name} contents {digest(self.read(job, key, path))}".strip()
-                for name, path in sorted(paths.items())
+                for name, given in sorted(paths.items())
+                for path in _each(given)
             )
         for name in _user_vetoes(job):
             flat[f"followup.vetoes ({name})"] = f"code {job.user_veto(name).digest}"
@@ -123,6 +137,10 @@ class Inputs:
         """The inputs as a results file holds them."""
         names = header.notes["inputs"]
         return cls({name: header.arrays[f"inputs/{i}"] for i, name in enumerate(names)})
+
+
+def _each(paths: str | Sequence[str]) -> Sequence[str]:
+    return [paths] if isinstance(paths, str) else paths
 
 
 def _locate_sfts(job: Job, part: str) -> str:

@@ -79,6 +79,14 @@ def _path(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def _one_or_several(value: Any) -> Any:
+    """A path, or a tuple of several. One alone stays text, as results files record it."""
+    paths = tuple(map(_path, value)) if isinstance(value, list | tuple) else (_path(value),)
+    if not paths or not all(isinstance(path, str) for path in paths):
+        raise ValueError("give the name of a file, or several as [first.csv, second.csv]")
+    return paths if len(paths) > 1 else paths[0]
+
+
 def _epoch(value: Any) -> float:
     """GPS seconds from a number, an MJD, or a date in UTC, which other YAML loaders parse."""
     text = str(value).strip()
@@ -125,6 +133,10 @@ Detectors = Annotated[
 ]
 File = Annotated[str, BeforeValidator(_path)]
 Files = Annotated[dict[Key, File], BeforeValidator(for_all)]
+FileLists = Annotated[
+    dict[Key, Annotated[str | tuple[str, ...], BeforeValidator(_one_or_several)]],
+    BeforeValidator(for_all),
+]
 Floor = Annotated[Number, Field(gt=0, le=1e10), AfterValidator(_floor)]
 Share = Annotated[Number, Field(gt=0, le=1)]
 Probability = Annotated[Number, Field(ge=1e-30, le=1 - 1e-12)]

@@ -70,7 +70,7 @@ def test_astronomers_columns(write):
         (CSV.format("fidot", 0), "Rename it f1dot"),
         (CSV.format("df,fd", "0,0"), "two columns give f1dot"),
         (CSV.format("fddddot", 1), "spin-down above the third"),
-        ("RAJ,DECJ,F0,PEPOCH\n06:00:00,00:30:00,30,58574", "rotational in TEMPO"),
+        ("RAJ,DECJ,F0,tref\n06:00:00,00:30:00,30,1e9", "rotational in TEMPO"),
         ("ra,dec,freq\n83:37:59,22:00:52,60", "runs from 0 to 24 hours"),
         ("alpha,delta,nu\n1,0.5,60", "no column named frequency.*not known: nu"),
     ],

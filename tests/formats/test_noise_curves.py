@@ -44,7 +44,7 @@ def test_curves_come_out_in_order(write, text):
         ("10 1e-23\n10 2e-23", "line 2.*another value"),
         ("10 1e-23 2e-23\n20 1e-23 2e-23", "two columns are needed, not 3"),
         ("1e-23 10\n2e-23 20", "first column is the frequency"),
-        ("f (kHz),asd\n1,1e-23\n2,1e-23", "not in Hz"),
+        ("f (rpm),asd\n1,1e-23\n2,1e-23", "Give it in Hz"),
         ("1,000;1e-23\n2,000;1e-23", "thousands separator"),
         ("10 1e-23", "one frequency only"),
     ],

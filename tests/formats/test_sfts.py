@@ -70,7 +70,7 @@ def test_the_digest_follows_the_contents_not_the_place(tmp_path):
     assert scan_sfts(str(shutil.copy(path, tmp_path / "moved"))).digest == files.digest
     other.replace(path)
     assert scan_sfts(str(path)).digest != files.digest
-    with pytest.raises(InputError, match="have changed"):
+    with pytest.raises(InputError, match="has changed"):
         load_band(files, 1000, 1001)
 
 

@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats.parsing import cells, names
+from mcfollowup.formats.parsing import cells, names, units
 from mcfollowup.formats.parsing.given import Given, Where
-from mcfollowup.formats.parsing.header import name_of, unit_of
+from mcfollowup.formats.parsing.header import name_of
 from mcfollowup.formats.parsing.limits import MAX_NAME_CHARACTERS
 from mcfollowup.formats.parsing.table import TextTable
 from mcfollowup.formats.parsing.text import UNREADABLE
@@ -21,22 +21,18 @@ Column = Sequence[str] | np.ndarray  # cells of text, or floats
 
 REQUIRED = ("alpha", "delta", "frequency")
 
-_ANGLE = {"rad(ians?)?": 1.0, "deg(rees?)?|°": math.pi / 180, "arcmin": math.pi / 10800}
-_SPAN = {"s(ec(onds?)?)?": 1.0, "min": 60.0, "h(r|ours?)?": 3600.0, "d(ays?)?": 86400.0}
-# The size of each unit that a field may have. Case is lost by now, so mHz could be MHz.
-_UNITS = {
-    **dict.fromkeys(("delta", "sky", "psi", "phi0", "iota", "argp"), _ANGLE),
-    "alpha": _ANGLE | {"h(ours?|ourangle)?": math.pi / 12},
-    "frequency": {"hz": 1.0, "khz": 1e3},
-    **{
-        field: {rf"hz/s\^?[1-3]?|hzs\^?-{order}|(1/s\^?|s\^?-){order + 1}": 1.0}
-        for order, field in enumerate(names.SPIN_DOWNS, 1)
-    },
-    "asini": {r"s|l(t|ight)?-?s(ec(onds?)?)?": 1.0},
-    **dict.fromkeys(("period", "tp", "tasc"), _SPAN),
+_UNITS: dict[str, units.Sizes] = {
+    **dict.fromkeys(("delta", "sky", "psi", "phi0", "iota", "argp", *names.ECLIPTIC), units.ANGLE),
+    "alpha": units.HOUR_ANGLE,
+    "frequency": units.FREQUENCY,
+    **{field: units.spin_down(order) for order, field in enumerate(names.SPIN_DOWNS, 1)},
+    "asini": units.LIGHT_SECONDS,
+    **dict.fromkeys(("period", "tp", "tasc"), units.SPAN),
 }
+# The parameters whose unit a half-width takes, where there is a choice.
+_PARAMETERS = {"d_sky": ("delta", "elat"), "d_tasc": ("tasc", "tp"), "d_tp": ("tp", "tasc")}
 _UNPRINTED = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f-\x9f\ud800-\udfff]")  # colours, controls
-_BLANK = ("", "nan", "na", "n/a")
+_BLANK = ("", "nan", "na", "n/a", "*", "--")
 
 
 def from_table(table: TextTable, wanted: frozenset[str]) -> Given:
@@ -70,14 +66,49 @@ def gather(
         if field == "name":
             given.columns[field] = labels(column, given.ignored)
         elif field:
-            given.columns[field] = _values(given, index, cell, field, column)
+            unit = unit_for(cell)
+            if field in names.HALF_WIDTHS and not unit:
+                unit = _parameters_unit(given, cell, field, fields, header, columns)
+            given.columns[field] = _values(given, index, cell, field, column, unit)
             given.spelled[field] = cell
+        elif "segments" in wanted and names.TRANSIENT_FIT.fullmatch(name_of(cell)):
+            given.ignored.append(f"{cell} (of a transient)")
+            given.columns.setdefault("segments", np.ones(given.count))
         elif names.unmodelled(cell):
             off = [is_off(str(value)) for value in column]
             given.require(np.array(off, bool), names.refusal(cell))
         else:
             given.ignored.append(cell or f"column {index + 1}")
     return given
+
+
+def _parameters_unit(
+    given: Given,
+    cell: str,
+    field: str,
+    fields: Sequence[str | None],
+    header: Sequence[str],
+    columns: Sequence[Column],
+) -> str:
+    """The unit of a half-width that names none: its parameter's, if that is a plain number."""
+    for parameter in _PARAMETERS.get(field, (field[2:],)):
+        if parameter in fields:
+            index = fields.index(parameter)
+            unit, values = unit_for(header[index]), columns[index]
+            spelled = not isinstance(values, np.ndarray) and any(
+                ":" in text or text[-3:].upper() == "MJD" or cells.is_sexagesimal(text)
+                for text in values
+            )
+            if unit.lower() == "mjd":
+                unit = "d"
+            elif spelled or units.SEXAGESIMAL.fullmatch(unit):
+                unit = "s" if parameter in names.EPOCHS else "rad"
+            elif parameter in names.EPOCHS:
+                unit = ""
+            if unit:
+                given.defaults.append((f"the unit of {cell}", f"taken as {unit}"))
+            return unit
+    return ""
 
 
 @lru_cache(maxsize=64)
@@ -92,6 +123,7 @@ def choose(source: str, header: tuple[str, ...], wanted: frozenset[str]) -> tupl
             _refuse_misspelling(source, cell, [f for f in names.PHASE_FIELDS if f not in fields])
         yields = (field in settled and not sure) or (field == "name" and field in chosen)
         other_sense = name_of(cell) in ("kappa", "eta") and "asini" not in fields
+        other_sense |= field in names.ECLIPTIC and "alpha" in fields and "delta" in fields
         used = field in wanted and not yields and not other_sense
         if used and field in chosen:
             raise InputError(f"{source}: two columns give {field}. Remove one, such as {cell!r}.")
@@ -109,7 +141,7 @@ def is_off(text: str) -> bool:
 @lru_cache(maxsize=256)
 def unit_for(cell: str) -> str:
     """The unit that a column's or a key's name gives or implies."""
-    return unit_of(cell) or names.TEMPO_UNITS.get(name_of(cell), "")
+    return units.written(cell) or names.TEMPO_UNITS.get(name_of(cell), "")
 
 
 def parse(field: str, text: str, unit: str = "") -> float:
@@ -119,7 +151,7 @@ def parse(field: str, text: str, unit: str = "") -> float:
     if field in names.EPOCHS:
         if field != "ref_time" and is_off(text):
             return 0.0
-        text += "MJD" * (unit == "mjd" and bool(cells.NUMBER.fullmatch(text)))
+        text += "MJD" * (unit.lower() == "mjd" and bool(cells.NUMBER.fullmatch(text)))
         return cells.epoch(text, earliest=cells.GPS_RANGE[0] if field == "ref_time" else -1e9)
     if field in ("alpha", "delta") and cells.is_sexagesimal(text):
         return (cells.right_ascension if field == "alpha" else cells.declination)(text)
@@ -130,21 +162,21 @@ def parse(field: str, text: str, unit: str = "") -> float:
 def _size(field: str, unit: str) -> float | None:
     """The size of a field's unit; None if the field cannot have it."""
     if field in names.EPOCHS:
-        return 1.0 if re.fullmatch("|gps|s|gps,?s|mjd|utc", unit) else None
-    sizes = _UNITS.get(field.removeprefix("d_"))
-    if not unit or sizes is None or re.fullmatch(r"hms|dms|[hd]+:m+:s+", unit):
+        return 1.0 if units.size(unit, units.EPOCH) == 1 else None
+    if units.SEXAGESIMAL.fullmatch(unit):
         return 1.0
-    return next((size for pattern, size in sizes.items() if re.fullmatch(pattern, unit)), None)
+    return units.size(unit, _UNITS.get(field.removeprefix("d_")))
 
 
-def _values(given: Given, index: int, cell: str, field: str, column: Column) -> np.ndarray:
-    unit = unit_for(cell)
+def _values(
+    given: Given, index: int, cell: str, field: str, column: Column, unit: str
+) -> np.ndarray:
     size = _size(field, unit)
     if size is None:
         raise InputError(
             f"{given.source}: the unit of the column {cell!r} is unknown. Give angles in rad or "
-            "deg, the frequency in Hz, its derivatives in Hz/s^n, times in GPS or MJD, a period "
-            "in s, h or d, and asini in light-seconds."
+            "deg, the frequency in Hz or mHz, its derivatives in Hz/s^n, times in GPS or MJD, a "
+            "period in s, h or d, and asini in light-seconds."
         )
     if isinstance(column, np.ndarray):
         if not np.isfinite(column).all():
@@ -154,7 +186,7 @@ def _values(given: Given, index: int, cell: str, field: str, column: Column) -> 
                 np.isfinite(column) | blank,
                 f"{cell} is NaN or infinite. Give a finite number, or remove the row.",
             )
-        if unit == "mjd":
+        if unit.lower() == "mjd" and field in names.EPOCHS:
             return np.where(column == 0, 0, cells.gps_of_mjd(column))
         return column if size == 1 else column * size
     values = np.empty(given.count)
@@ -184,7 +216,9 @@ def _refuse_misspelling(source: str, cell: str, absent: list[str]) -> None:
         return difflib.SequenceMatcher(None, name_of(field), name_of(cell)[:40]).ratio()
 
     if absent and likeness(nearest := max(absent, key=likeness)) >= 0.8:
+        width = names.field_of("d_" + cell[1:]) if cell[:1] in "dD" else None
+        other = f", or {width} if it is a half-width" if width else ""
         raise InputError(
-            f"{source}: the column {cell!r} is unknown. Rename it {nearest} if it is that, or "
-            "else remove it."
+            f"{source}: the column {cell!r} is unknown. Rename it {nearest} if it is that{other}, "
+            "or else remove it."
         )

@@ -12,7 +12,10 @@ from mcfollowup.formats.parsing.text import Line
 
 # A spreadsheet's error value is a bad cell: taken for a comment, it would hide its row.
 _MARK = r"(?:%|#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!))"
-_COMMENT = re.compile(_MARK + ".*")
+_QUOTED = r'(?<![^\s,;])"(?:[^"]|""){0,1000}"'
+_COMMENT = re.compile(rf"({_QUOTED}(?![^\s,;#%]))|{_MARK}.*")
+# Between spaces, a cell keeps what is in quotes or brackets. A semicolon opens a comment.
+_WORD = re.compile(rf"{_QUOTED}(?![^\s;])|;.*|(?:\[[^\];]{{0,40}}\]|\([^);]{{0,40}}\)|[^\s;])+")
 # A semicolon opens a comment too, unless it follows an empty first cell.
 _COMMENT_LINE = re.compile(rf'\s*(?:"?{_MARK}|;(?!;*[^;]+;))')
 _UNIT = re.compile(r"(.*?)[(\[](.*)[)\]]")
@@ -39,7 +42,8 @@ def is_comment(text: str) -> bool:
 
 
 def uncommented(text: str) -> str:
-    return _COMMENT.sub("", text)
+    """A line without its comment. A mark within quotes opens none."""
+    return _COMMENT.sub(r"\1", text) if "#" in text or "%" in text else text
 
 
 def is_number(cell: str) -> bool:
@@ -52,6 +56,8 @@ def split(text: str, delimiter: str) -> list[str]:
     """The cells of a line. An empty `delimiter` stands for white space."""
     if not delimiter:
         cells = text.partition(";")[0].split()
+        if '"' in text or "[" in text or "(" in text:
+            cells = [cell for cell in _WORD.findall(text) if cell[0] != ";"]
         return [cell.strip('"') for cell in cells] if text.strip(", \t") else []
     if '"' not in text:
         return [cell.strip() for cell in text.split(delimiter)]

@@ -17,7 +17,8 @@ HALF_WIDTH_FIELDS = tuple(
 
 # What a reader may ask for. Each group includes the quantities that stand for its fields.
 ORBIT = frozenset({*ORBIT_FIELDS, "tasc", "kappa", "eta"})
-DOPPLER = ORBIT | set(PHASE_FIELDS)
+ECLIPTIC = ("elong", "elat")
+DOPPLER = ORBIT | {*PHASE_FIELDS, *ECLIPTIC}
 AMPLITUDES = frozenset({*AMPLITUDE_FIELDS, "iota", "aplus", "across"})
 HALF_WIDTHS = frozenset({*HALF_WIDTH_FIELDS, "d_alpha", "d_delta", "d_tp", "d_argp"})
 STATISTICS = frozenset({"mean_two_f", "sum_two_f", "segments"})
@@ -43,6 +44,8 @@ _CERTAIN = {
 _LIKELY = {
     "alpha": "ra raj rightascension",
     "delta": "dec decj declination",
+    "elong": "lambda eclipticlongitude",
+    "elat": "beta eclipticlatitude",
     "frequency": "f fgw gwfreq gwfrequency f0gw",
     "f1dot": "f0dot freqdot frequencydot fgwdot df dfdt df/dt fd f1d spindown1 frequencyderivative",
     "f2dot": "fddot fdotdot f0ddot f0dotdot freqddot freqdotdot frequencyddot frequencydotdot "
@@ -82,6 +85,9 @@ HEADINGS = frozenset(
     | {name for name in NAMES if NAMES[name] in PHASE_FIELDS and len(name) > 1}
 )
 TEMPO_UNITS = {"pepoch": "mjd", "t0": "mjd", "pb": "d", "om": "deg"}  # go with the name
+TEMPO_UNITS |= dict.fromkeys(ECLIPTIC, "deg")
+# What a search for transients adds to its coherent 2F over all the data.
+TRANSIENT_FIT = re.compile("(t0|tau)m[lp]|maxtwof")
 
 _UNMODELLED = {
     "an orbit that changes, or its relativistic delays": "(x?pb|x?om|a1|x|e|ecc|eps[12])dot|"

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats.parsing.cells import number
+from mcfollowup.formats.parsing import units
+from mcfollowup.formats.parsing.cells import NUMBER, epoch, number
 from mcfollowup.formats.parsing.given import listed
 from mcfollowup.formats.parsing.header import (
     find_start,
@@ -18,6 +19,7 @@ from mcfollowup.formats.parsing.header import (
     split,
     uncommented,
 )
+from mcfollowup.formats.parsing.layouts import plain
 from mcfollowup.formats.parsing.limits import MAX_HEADER_LINES
 from mcfollowup.formats.parsing.text import Line
 from mcfollowup.notices import notice
@@ -59,6 +61,20 @@ class TextTable:
                 raise self.error(row, f"in column {index + 1}, {error}") from None
         return values
 
+    def times(self, index: int) -> np.ndarray:
+        """A column of GPS times. Its name may say that they are written as MJDs."""
+        mjd = bool(self.header) and units.written(self.header[index]).lower() == "mjd"
+        return self.column(index, lambda c: epoch(c + "MJD" * (mjd and bool(NUMBER.fullmatch(c)))))
+
+    def size(self, index: int, sizes: units.Sizes | None, example: str) -> float:
+        """The size of the unit that the header gives a column. `example` names good ones."""
+        cell = self.header[index] if self.header else ""
+        if (size := units.size(units.written(cell), sizes)) is None:
+            raise InputError(
+                f"{self.path}: the unit of the column {cell!r} is unknown. Give it in {example}."
+            )
+        return size
+
     def note_unused(self, used: Container[int | None], expected: Container[str] = ()) -> None:
         """Give notice of the named columns that are neither `used` nor `expected` of the format."""
         unused = [
@@ -89,15 +105,28 @@ def parse_table(
         Whether a row may have fewer cells than the others; they are filled with empty ones.
     """
     _refuse_markup(path, lines)
+    lines = plain(path, lines, lambda cell: name_of(cell) in names)
     lines, indexed = _without_numbered_header(lines, names)
     first, delimiter, header = find_start(path, lines, names)
-    rows, numbers = [], []
-    for line, text in lines[first:]:
+    labelled = [bool(header) and name_of(header[end]) not in names for end in (0, -1)]
+    rows, numbers, comments, cut = [], [], [], []
+    for index, (line, text) in enumerate(lines):
         if is_comment(text):
+            cells = split(text, delimiter) if text[0] == '"' and labelled[0] else []
+            if not (cells and len(cells) == len(header) and any(map(is_number, cells[1:]))):
+                comments.append((line, text))
+                continue
+        elif index < first:
             continue
-        cells = split(uncommented(text), delimiter)
+        cells = split(kept := uncommented(text), delimiter)
         if delimiter and len(cells) < len(header):
             cells = split(text, delimiter)  # the # or % was part of a label
+        elif kept != text and labelled[1] and re.match(r"[^-+.\d]", cells[-1] if cells else ""):
+            whole = split(text, delimiter)
+            if len(whole) == len(cells) and text[len(kept) + 1 :][:1] != " ":
+                cells = whole  # as in "candidate #1"
+            else:
+                cut.append(str(line))
         if indexed and not header:
             cells = cells[1:]
         if any(cells) and cells != header:
@@ -118,9 +147,33 @@ def parse_table(
                 f"{filled[row]}. Correct the line, or begin it with # if it is a comment.",
             )
         cells[:] = (cells + [""] * width)[:width]
+    note_hidden_rows(path, comments, delimiter, rows[0])
+    if cut:
+        notice(
+            f"{path}, line {listed(cut)}: {header[-1]} ends at # or %, which opens a comment. Put "
+            "it in double quotes to keep the rest"
+        )
     _drop_unused_columns(table)
     _read_decimal_commas(table)
     return table
+
+
+def note_hidden_rows(
+    path: str | Path, comments: Sequence[Line], delimiter: str, row: Sequence[str]
+) -> None:
+    """Give notice of the comments that have as many cells as `row`, and numbers where it has."""
+    places = [place for place, cell in enumerate(row) if is_number(cell)]
+
+    def is_full(text: str) -> bool:
+        cells = split(re.sub(r'^(\s*"?)[#%]+ *', r"\1", text), delimiter)
+        full = len(cells) >= len(row) and not any(cells[len(row) :])
+        return full and all(is_number(cells[place]) for place in places)
+
+    if places and (hidden := [str(line) for line, text in comments if is_full(text)]):
+        notice(
+            f"{path}, line {listed(hidden)}: a full row is taken as a comment. If the # or % "
+            "begins a name, put the name in double quotes"
+        )
 
 
 def _refuse_markup(path: str | Path, lines: Sequence[Line]) -> None:
