@@ -76,7 +76,9 @@ def test_a_list_of_files_is_read_as_lalpulsar_reads_it(tmp_path, monkeypatch, wr
     one, other = noise(tmp_path, 1), noise(tmp_path / "more", 2, "L1")
     noise(tmp_path, 3, "V1")
     listed = write(f"# two\n{one.name}\n\nfile://localhost{other}\n", "files.txt")
-    job = build_job({}, {"observation": {"sfts": "list:files.txt"}}, "job", tmp_path)
+    job = build_job(
+        {}, {"observation": {"sfts": "list:files.txt", "segment_duration": "1 h"}}, "job", tmp_path
+    )
     assert Inputs().sfts(job).paths == (str(one), str(other))
     monkeypatch.chdir(tmp_path)
     ours = scan_sfts("list:files.txt")

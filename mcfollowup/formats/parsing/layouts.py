@@ -53,6 +53,8 @@ def plain(path: str | Path, lines: Sequence[Line], known: Callable[[str], bool])
                 continue
             if given := _units(_cells(under, delimiter, len(names))):
                 if len(given) != len(names) and not (delimiter and len(given) < len(names)):
+                    if any(map(known, given)) or 2 * sum(map(known, names)) <= len(names):
+                        break  # a title, above names such as gps
                     raise InputError(
                         f"{path}, line {below}: these {len(given)} units do not match the "
                         f"{len(names)} names above. Write - under a column that has no unit."
