@@ -16,6 +16,7 @@ from mcfollowup.formats.parsing.given import Given, listed
 from mcfollowup.formats.parsing.text import decode, read_bytes, split_lines
 from mcfollowup.formats.tempo import read_par
 from mcfollowup.formats.times import read_segments
+from mcfollowup.formats.timing.effects import Span
 from mcfollowup.formats.weave import read_weave
 from mcfollowup.notices import collecting, notice
 
@@ -28,7 +29,11 @@ _OWN_STACKS = (
 
 
 def read_candidates(
-    path: Any, *, ref_time: float | None = None, segments: int | None = None
+    path: Any,
+    *,
+    ref_time: float | None = None,
+    segments: int | None = None,
+    span: Span | None = None,
 ) -> np.ndarray:
     """The candidates in a file or a table, in its order. A file's contents tell its format.
 
@@ -43,6 +48,8 @@ def read_candidates(
     segments
         The job's number of segments. It turns a summed 2F into a mean if the input does not give
         its own number, and is compared with that number otherwise.
+    span
+        Gives the GPS start and end of the data, over which a ``.par`` file's terms are judged.
 
     Returns
     -------
@@ -51,7 +58,7 @@ def read_candidates(
     only if the input has it: asini, period, tp, ecc and argp, which are 0 for an isolated
     candidate; the half-widths `names.HALF_WIDTH_FIELDS`, NaN where not given; and name.
     """
-    parts, comments = _read(path)
+    parts, comments = _read(path, span)
     records = []
     for given in parts:
         if not given.count:
@@ -77,7 +84,7 @@ def without_names(candidates: np.ndarray) -> np.ndarray:
     return repack_fields(candidates[[f for f in candidates.dtype.names or () if f != "name"]])
 
 
-def _read(path: Any) -> tuple[list[Given], str]:
+def _read(path: Any, span: Span | None) -> tuple[list[Given], str]:
     """Each toplist in the input, and the comments of a text file."""
     if not is_path(path):
         return [from_memory(path, "candidates", _WANTED)[0]], ""
@@ -88,7 +95,9 @@ def _read(path: Any) -> tuple[list[Given], str]:
     kind = keyed.kind_of(path, lines)
     if kind == "table":
         return toplists.read_toplists(path, lines, _WANTED), toplists.comments_in(lines)
-    return [(toplists.read_point if kind == "cff" else read_par)(path, lines, _WANTED)], ""
+    if kind == "cff":
+        return [toplists.read_point(path, lines, _WANTED)], ""
+    return [read_par(path, lines, _WANTED, span)], ""
 
 
 def _complete_statistic(given: Given, segments: int | None) -> None:

@@ -6,105 +6,35 @@ are detector data. All others are Gaussian filler at the same SFT's level, so th
 has bins to work on.
 """
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import h5py
 import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.errors import InputError
+from mcfollowup.formats.cwinpy_series import STEP, HeterodynedSeries
 from mcfollowup.formats.extra import import_extra
 from mcfollowup.formats.sft_catalogue import quiet_lal
 from mcfollowup.formats.sfts import write_sfts
-from mcfollowup.observation.detectors import NAMES
 
-STEP, SAMPLES = 60, 30
+SAMPLES = 30
 LENGTH = STEP * SAMPLES
 TRUSTED = 3e-3
 """Hz from the pulsar's track, within which a search reads detector data alone."""
 
 _MARGIN = 220  # bins of filler on each side
 _MOST_BINS = 5e7
-# Any other key would put a term into the phase that is not put back here.
-_KEYS = {"F0", "F1", "RA", "RAJ", "DEC", "DECJ", "PEPOCH", "EPHEM", "UNITS"}
-_NO_PHASE = {"PSR", "PSRJ", "PSRB", "NAME", "H0", "IOTA", "COSIOTA", "PSI", "PHI0", "DIST", "DM"}
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class HeterodynedSeries:
-    """One detector's samples at GPS `times`, and the wave whose phase was taken out of them."""
+def averaging_loss(offset: float) -> float:
+    """The share of SNR^2 that the mean over each sample takes from a wave `offset` Hz off track.
 
-    path: Path
-    detector: str
-    times: Array
-    values: Array
-    alpha: float
-    delta: float
-    frequency: np.longdouble
-    f1dot: np.longdouble
-    ref_time: np.longdouble
-    ephemeris: str
+    No scaling brings it back: the noise, which is aliased, stays white.
 
-
-def read_series(path: Path) -> HeterodynedSeries:
-    """Read a file that CWInPy heterodyned for an isolated pulsar, at twice its spin."""
-    try:
-        with h5py.File(path) as file:
-            values, about = file["HeterodynedData"][:], dict(file["HeterodynedData"].attrs)
-            spans = file["HeterodynedDataTimeSegments"][:]
-        _check_settings(about)
-        if ((spans[:, 1] - spans[:, 0]) // STEP + 1).sum() != len(values):
-            raise ValueError("its times and its samples differ in number")
-        if not np.isfinite(values).all():
-            raise ValueError("some of its samples are not finite")
-        times = np.concatenate([np.arange(first, last + 1, STEP) for first, last in spans])
-        if (np.diff(times) < STEP).any():
-            raise ValueError("its times overlap, or are out of order")
-        wave = _wave(about["par"])
-    except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file; check the path") from None
-    except InputError:
-        raise
-    except (OSError, KeyError, IndexError, TypeError) as error:
-        raise InputError(
-            f"{path} is not a whole HDF5 file of CWInPy's heterodyned data ({error}); "
-            "check its name, or download it again"
-        ) from None
-    except (ValueError, RuntimeError) as error:
-        raise InputError(f"{path}: {error}; use SFTs made from the strain instead") from None
-    return HeterodynedSeries(
-        path=path, detector=about["detector"], times=times, values=values, **wave
-    )
-
-
-def _check_settings(about: dict[str, Any]) -> None:
-    if about["detector"] not in NAMES:
-        raise ValueError(f"its detector {about['detector']!r:.20} is none of {', '.join(NAMES)}")
-    if (float(about["dt"]), float(about["freqfactor"])) != (STEP, 2):
-        raise ValueError(f"only series at twice the spin, with a sample every {STEP} s, are read")
-    if str(about["include_ssb"]) != "True":
-        raise ValueError("it was heterodyned without the Earth's motion")
-
-
-def _wave(text: str) -> dict[str, Any]:
-    rows = (line.split() for line in text.splitlines() if not line.startswith("#"))
-    par = {row[0].upper(): row[1] for row in rows if len(row) > 1}
-    if others := sorted(set(par) - _KEYS - _NO_PHASE):
-        raise ValueError(f"only F0 and F1 can be put back, and it has {', '.join(others):.80}")
-    if par.get("UNITS") != "TDB":
-        raise ValueError("its pulsar does not state UNITS TDB")
-    lal = import_extra("lal", "Making SFTs")
-    with quiet_lal():
-        return {
-            "alpha": lal.TranslateHMStoRAD(par.get("RAJ") or par["RA"]),
-            "delta": lal.TranslateDMStoRAD(par.get("DECJ") or par["DEC"]),
-            "frequency": 2 * np.longdouble(par["F0"]),
-            "f1dot": 2 * np.longdouble(par.get("F1", 0)),
-            "ref_time": np.longdouble(str(lal.TranslateStringMJDTTtoGPS(par["PEPOCH"]))),
-            "ephemeris": par.get("EPHEM", "DE405"),
-        }
+    >>> round(averaging_loss(2.8e-3), 2)
+    0.09
+    """
+    return float(1 - np.sinc(offset * STEP) ** 2)
 
 
 def write_series(series: HeterodynedSeries, folder: Path) -> tuple[Path, int]:

@@ -11,7 +11,7 @@ from mcfollowup.formats.parsing.cells import number
 from mcfollowup.formats.parsing.header import is_comment, is_number, split
 from mcfollowup.formats.parsing.layouts import plain
 from mcfollowup.formats.parsing.table import note_hidden_rows
-from mcfollowup.formats.parsing.text import Line, read_lines
+from mcfollowup.formats.parsing.text import read_lines
 from mcfollowup.notices import notice
 
 MAX_LINES = 200_000  # with every harmonic counted
@@ -41,10 +41,13 @@ def read_known_lines(path: str | Path) -> np.ndarray:
         whole = (k for k, (_, text) in enumerate(lines[:first]) if re.match(r"\d+\s", text))
         at = next(whole, first) - 1
     opening = [text for _, text in lines[: at + 1]]
+    # Where a row begins with its text, that may be in quotes and begin with a comment's mark.
+    quote = '"' if header and 0 not in header.places.values() else None
+    hidden = {row for row in lines[at + 1 :] if is_comment(row[1]) and row[1][0] != quote}
     rows = [
         (line, text)
         for line, text in lines[at + 1 :]
-        if not is_comment(text) and text.strip(",;\t ") and text not in opening[-1:]
+        if (line, text) not in hidden and text.strip(",;\t ") and text not in opening[-1:]
     ]
     if not rows:
         raise InputError(
@@ -66,8 +69,7 @@ def read_known_lines(path: str | Path) -> np.ndarray:
         total += len(bands[-1])
         comments.append(comment.encode()[:MAX_COMMENT_BYTES].decode(errors="ignore").encode())
         detectors.append(detector.encode())
-    hidden: list[Line] = [row for row in lines[at + 1 :] if is_comment(row[1])]
-    note_hidden_rows(path, hidden, columns.delimiter, split(rows[0][1], columns.delimiter))
+    note_hidden_rows(path, sorted(hidden), columns.delimiter, split(rows[0][1], columns.delimiter))
     counts = [len(band) for band in bands]
     fields = dict(zip(("low", "high"), np.vstack(bands).T, strict=True))
     fields["comment"] = np.repeat(np.array(comments), counts)

@@ -13,12 +13,16 @@ from mcfollowup.formats.parsing.given import Given
 from mcfollowup.formats.parsing.table import parse_table
 from mcfollowup.formats.parsing.text import read_lines
 from mcfollowup.formats.tempo import read_par
+from mcfollowup.formats.timing.effects import Span
+from mcfollowup.formats.timing.spin import GLITCH_FIELDS
 
 _WANTED = names.DOPPLER | names.AMPLITUDES
 _AGREEMENT = 0.01  # of values that repeat one another, which may be written with three digits
 
 
-def read_sources(path: Any, *, ref_time: float | None = None) -> np.ndarray:
+def read_sources(
+    path: Any, *, ref_time: float | None = None, span: Span | None = None
+) -> np.ndarray:
     """The signals in a file or a table, in LALPulsar's conventions.
 
     Gives notice of what it ignores and of what it fills in.
@@ -29,6 +33,8 @@ def read_sources(path: Any, *, ref_time: float | None = None) -> np.ndarray:
         A file, a DataFrame, or a mapping of numbers and arrays that broadcast.
     ref_time
         GPS seconds at the barycentre, for the sources that give no reference time.
+    span
+        Gives the GPS start and end of the data, over which a ``.par`` file's terms are judged.
 
     Returns
     -------
@@ -36,7 +42,7 @@ def read_sources(path: Any, *, ref_time: float | None = None) -> np.ndarray:
     cosi, psi and phi0. An amplitude parameter that is left out is NaN, a spin-down 0. If any
     source is in a binary, asini, period, tp, ecc and argp follow; they are 0 for the others.
     """
-    given = _read(path)
+    given = _read(path, span)
     if not given.count:
         raise InputError(f"{given.source} has no rows. Give at least one source.")
     parameters.settle_spins(given, of_a_search=False)
@@ -50,17 +56,19 @@ def read_sources(path: Any, *, ref_time: float | None = None) -> np.ndarray:
         becomes = "set by the job" if field == "h0" else "drawn at random"
         given.defaulted(field, np.isnan(given.get(field)), becomes)
     given.give_notice()
-    return parameters.as_records(given, names.AMPLITUDE_FIELDS)
+    return parameters.as_records(given, names.AMPLITUDE_FIELDS, GLITCH_FIELDS)
 
 
-def _read(path: Any) -> Given:
+def _read(path: Any, span: Span | None) -> Given:
     if not is_path(path):
         return from_memory(path, "sources", _WANTED)[0]
     lines = read_lines(path)
     kind = keyed.kind_of(path, lines)
     if kind == "table":
         return from_table(parse_table(path, lines, names.HEADINGS), _WANTED)
-    return (keyed.read_cff if kind == "cff" else read_par)(path, lines, _WANTED)
+    if kind == "cff":
+        return keyed.read_cff(path, lines, _WANTED)
+    return read_par(path, lines, _WANTED, span)
 
 
 def _use_inclination(given: Given) -> None:

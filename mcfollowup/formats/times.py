@@ -56,6 +56,8 @@ def read_segments(path: str | Path, *, layout: str | None = None) -> np.ndarray:
         unit = units.written(table.header[duration_column]) if table.header else ""
         size = units.size(unit, units.SPAN) or 1  # in hours or days, it may be rounded
         agrees = abs(table.column(duration_column) * size - (end - start)) <= max(size / 20, 1)
+        if agrees.mean() < 0.5 and table.header and "sft" not in unit.lower():
+            table.size(duration_column, units.SPAN, "s, h or d")
         # LALPulsar has a count of SFTs in this column, which seldom equals the duration.
         if layout or start_column == 1 or agrees.mean() >= 0.5:
             table.require(

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +21,11 @@ from mcfollowup.formats.times import read_segments, read_timestamps
 from mcfollowup.job.followup_keys import VETOES, vetoes_of
 from mcfollowup.job.job import Job
 from mcfollowup.job.values import ALL
-from mcfollowup.notices import notice
+from mcfollowup.notices import collecting, notice
 from mcfollowup.sfts.simulated import Simulated
 from mcfollowup.store.header import Header
+
+_OVER = " over GPS "
 
 
 def _read_calibration(path: Path) -> Array:
@@ -70,12 +72,29 @@ class Inputs:
 
     def read(self, job: Job, key: str, path: str) -> Array:
         """The contents of the file at `path`, which the job gives under `key`."""
-        if (name := _name(job, key, path)) not in self.arrays:
+        name, reader = _name(job, key, path), _readers(job)[key]
+        # A pulsar's timing model is read for one span of data, which then is part of its name.
+        span = cache(partial(self._span, job))
+        if any(known.startswith(name + _OVER) for known in self.arrays):
+            name += f"{_OVER}{span()}"
+        if name not in self.arrays:
+            options = {"span": span} if key == "population.sources" else {}
             try:
-                self.arrays[name] = _readers(job)[key](job.contents(path))
+                contents = reader(job.contents(path), **options)
             except InputError as error:
                 raise job.error(key, str(error)) from None
+            if span.cache_info().currsize:
+                name = f"{_name(job, key, path)}{_OVER}{span()}"
+            self.arrays[name] = contents
         return self.arrays[name]
+
+    def _span(self, job: Job) -> tuple[int, int]:
+        """The GPS start and end of the job's data."""
+        from mcfollowup.job.observing import build_observations  # which reads through this class
+
+        with collecting():
+            whole = build_observations(job, self).whole
+        return round(whole.start), round(whole.start + whole.span)
 
     def known_lines(self, job: Job, detector: str) -> Array | None:
         """The lines in a detector's lists, without those that a list gives to other detectors."""

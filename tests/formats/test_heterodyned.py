@@ -1,3 +1,5 @@
+import fcntl
+
 import h5py
 import numpy as np
 import pytest
@@ -5,6 +7,7 @@ import pytest
 import mcfollowup
 from mcfollowup.cli.cwinpy_sfts import cwinpy_sfts
 from mcfollowup.errors import InputError
+from mcfollowup.formats.heterodyned import averaging_loss
 
 pytest.importorskip("lalpulsar")
 
@@ -72,3 +75,40 @@ def test_files_that_are_wrong_or_do_not_belong_together_are_refused(tmp_path):
     ]:
         with pytest.raises(InputError, match=cause):
             cwinpy_sfts(files, tmp_path / "sfts")
+
+
+def sft_bytes(tmp_path, name, path, **options):
+    cwinpy_sfts([path], tmp_path / name, **options)
+    (written,) = (tmp_path / name).iterdir()
+    return written.read_bytes()
+
+
+def test_keys_that_leave_the_phase_alone_change_nothing(tmp_path, capsys):
+    extra = "HPLUS 6e-26\nHCROSS -1e-26\nPOSEPOCH 57300\nPMRA 0\nTZRMJD 57300\n"
+    plain = sft_bytes(tmp_path, "plain", series(tmp_path / "a.hdf5"))
+    assert sft_bytes(tmp_path, "o4", series(tmp_path / "b.hdf5", par=PAR + extra)) == plain
+    assert "1% of its SNR^2 at 1 mHz from the track, and 10% at 3 mHz" in capsys.readouterr().out
+
+
+def test_the_stated_loss_is_that_of_a_mean_over_a_minute():
+    wave = np.exp(2j * np.pi * 2.8e-3 * np.arange(0.005, 60, 0.01))
+    assert averaging_loss(2.8e-3) == pytest.approx(1 - abs(wave.mean()) ** 2, rel=1e-6)
+
+
+@pytest.mark.parametrize(("name", "detector"), [("finehet_J1_H1.txt.gz", None), ("a.txt", "H1")])
+def test_a_text_file_gives_the_sfts_of_its_hdf5(tmp_path, write, name, detector):
+    values, par = np.random.default_rng(2).normal(size=(90, 2)), write(PAR, "a.par")
+    np.savetxt(tmp_path / name, np.column_stack([START + 60 * np.arange(90), values]), header="x")
+    expected = sft_bytes(tmp_path, "hdf5", series(tmp_path / "a.hdf5", values @ [1, 1j]))
+    assert sft_bytes(tmp_path, "text", tmp_path / name, par=par, detector=detector) == expected
+    with pytest.raises(InputError, match="as --par"):
+        cwinpy_sfts([tmp_path / name], tmp_path / "none")
+    with pytest.raises(InputError, match="Give --detector"):
+        cwinpy_sfts([write("1129136826 1 1")], tmp_path / "none", par)
+
+
+def test_a_file_is_read_where_no_lock_can_be_had(tmp_path):
+    path = series(tmp_path / "a.hdf5")
+    with path.open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        assert sft_bytes(tmp_path, "sfts", path)

@@ -98,8 +98,8 @@ def test_impossible_orbits(write, orbit, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("BINARY DD\nT0 58580\nOMDOT 4.2", "OMDOT describes an orbit that changes"),
-        ("BINARY DD\nT0 58580\nSINI 0.9", "SINI describes"),
+        ("BINARY DD\nT0 58580\nOMDOT 4.2", "OMDOT by"),
+        ("BINARY DD\nT0 58580\nSINI 0.9\nM2 1e4", "SINI M2 by"),
         ("BINARY T2\nT0 58580\nA1_2 3", "a second orbit"),
         ("BINARY MSS\nT0 58580", "BINARY is 'MSS'"),
         ("BINARY BT", "no T0 or TASC"),

@@ -75,7 +75,7 @@ def test_a_pulsar_as_a_candidate(write):
         (PAR + "P0 0.5", "P0 is not 1 / F0"),
         (PAR + "P1 4.2", "units of 1e-15"),
         (PAR + "FDOT -1e-9", "rotation or of the wave"),
-        (PAR + "PMELONG 3", "proper motion"),
+        (PAR + "PMELONG 3e4", "PMELONG by"),
         (PAR + "UNITS TDB\nUNITS TCB", "already has its UNITS"),
         ("ELONG 10\nF0 50", "ELONG and ELAT"),
         ("ELONG 10\nELAT 5\nECL other\nF0 50", "ECL is 'other'"),

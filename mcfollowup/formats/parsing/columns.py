@@ -174,9 +174,9 @@ def _values(
     size = _size(field, unit)
     if size is None:
         raise InputError(
-            f"{given.source}: the unit of the column {cell!r} is unknown. Give angles in rad or "
-            "deg, the frequency in Hz or mHz, its derivatives in Hz/s^n, times in GPS or MJD, a "
-            "period in s, h or d, and asini in light-seconds."
+            f"{given.source}: the unit of the column {cell!r}, {unit}, is unknown. Give angles in "
+            "rad or deg, the frequency in Hz or mHz, its derivatives in Hz/s^n, times in GPS or "
+            "MJD, a period in s, h or d, and asini in light-seconds."
         )
     if isinstance(column, np.ndarray):
         if not np.isfinite(column).all():

@@ -58,11 +58,15 @@ def split(text: str, delimiter: str) -> list[str]:
         cells = text.partition(";")[0].split()
         if '"' in text or "[" in text or "(" in text:
             cells = [cell for cell in _WORD.findall(text) if cell[0] != ";"]
-        return [cell.strip('"') for cell in cells] if text.strip(", \t") else []
+        return list(map(_unquoted, cells)) if text.strip(", \t") else []
     if '"' not in text:
         return [cell.strip() for cell in text.split(delimiter)]
     reader = csv.reader([text], delimiter=delimiter, skipinitialspace=True)
     return [cell.strip() for cell in next(reader)]
+
+
+def _unquoted(cell: str) -> str:
+    return cell[1:-1].replace('""', '"') if cell[0] == cell[-1] == '"' else cell.strip('"')
 
 
 def find_start(

@@ -87,7 +87,8 @@ def _units(cells: list[str]) -> list[str]:
         if unit not in _NO_UNIT
     ]
     mostly = any(is_unit for _, is_unit in found) and 2 * sum(map(any, found)) > len(found)
-    if mostly and not any(map(is_number, set(cells) - {"1"})):
+    bracketed = bool(found) and all(in_brackets for in_brackets, _ in found)
+    if (mostly or bracketed) and not any(map(is_number, set(cells) - {"1"})):
         return ["" if unit in _NO_UNIT else unit for unit in bare]
     return []
 

@@ -64,7 +64,13 @@ class TextTable:
     def times(self, index: int) -> np.ndarray:
         """A column of GPS times. Its name may say that they are written as MJDs."""
         mjd = bool(self.header) and units.written(self.header[index]).lower() == "mjd"
-        return self.column(index, lambda c: epoch(c + "MJD" * (mjd and bool(NUMBER.fullmatch(c)))))
+        try:
+            return self.column(
+                index, lambda cell: epoch(cell + "MJD" * (mjd and bool(NUMBER.fullmatch(cell))))
+            )
+        except InputError:
+            self.size(index, (*units.EPOCH, *units.SPAN[:1]), "GPS seconds or MJD")
+            raise
 
     def size(self, index: int, sizes: units.Sizes | None, example: str) -> float:
         """The size of the unit that the header gives a column. `example` names good ones."""
