@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +18,14 @@ from mcfollowup.formats.sft_names import LIST
 from mcfollowup.formats.sfts import SFTFiles, scan_sfts
 from mcfollowup.formats.sources import read_sources
 from mcfollowup.formats.times import read_segments, read_timestamps
+from mcfollowup.formats.timing.effects import Span
 from mcfollowup.job.followup_keys import VETOES, vetoes_of
 from mcfollowup.job.job import Job
 from mcfollowup.job.values import ALL
-from mcfollowup.notices import collecting, notice
+from mcfollowup.notices import notice
+from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.simulated import Simulated
 from mcfollowup.store.header import Header
-
-_OVER = " over GPS "
 
 
 def _read_calibration(path: Path) -> Array:
@@ -69,32 +69,41 @@ class Inputs:
     arrays: dict[str, Array] = field(default_factory=dict)
     sft_files: dict[str, SFTFiles | Simulated] = field(default_factory=dict)
     real: bool = False
+    spans: dict[str, tuple[int, int]] = field(default_factory=dict)  # by the observation's keys
 
     def read(self, job: Job, key: str, path: str) -> Array:
         """The contents of the file at `path`, which the job gives under `key`."""
         name, reader = _name(job, key, path), _readers(job)[key]
+        span = self.span(job) if key == "population.sources" else None
         # A pulsar's timing model is read for one span of data, which then is part of its name.
-        span = cache(partial(self._span, job))
-        if any(known.startswith(name + _OVER) for known in self.arrays):
-            name += f"{_OVER}{span()}"
+        dated = f"{name} over GPS {span()}" if span else name
+        if dated in self.arrays:
+            return self.arrays[dated]
         if name not in self.arrays:
-            options = {"span": span} if key == "population.sources" else {}
+
+            def asked_span() -> tuple[float, float]:
+                nonlocal name
+                assert span is not None
+                name = dated
+                return span()
+
             try:
-                contents = reader(job.contents(path), **options)
+                contents = reader(job.contents(path), **({"span": asked_span} if span else {}))
             except InputError as error:
                 raise job.error(key, str(error)) from None
-            if span.cache_info().currsize:
-                name = f"{_name(job, key, path)}{_OVER}{span()}"
             self.arrays[name] = contents
         return self.arrays[name]
 
-    def _span(self, job: Job) -> tuple[int, int]:
-        """The GPS start and end of the job's data."""
-        from mcfollowup.job.observing import build_observations  # which reads through this class
+    def note_span(self, job: Job, whole: Observation) -> None:
+        """Keep the start and end of a job's data, over which timing models are judged."""
+        ends = round(whole.start), round(whole.start + whole.span)
+        self.spans[job.observation.model_dump_json()] = ends
 
-        with collecting():
-            whole = build_observations(job, self).whole
-        return round(whole.start), round(whole.start + whole.span)
+    def span(self, job: Job) -> Span | None:
+        """That of the job's data; or, for a job with a sweep, that of its first point."""
+        first = next(iter(self.spans.values()), None)
+        ends = self.spans.get(job.observation.model_dump_json(), first)
+        return None if ends is None else lambda: ends
 
     def known_lines(self, job: Job, detector: str) -> Array | None:
         """The lines in a detector's lists, without those that a list gives to other detectors."""

@@ -98,7 +98,7 @@ def test_impossible_orbits(write, orbit, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("BINARY DD\nT0 58580\nOMDOT 4.2", "OMDOT by"),
+        ("BINARY DD\nT0 58580\nECC 0.5\nOMDOT 4.2", "OMDOT by"),
         ("BINARY DD\nT0 58580\nSINI 0.9\nM2 1e4", "SINI M2 by"),
         ("BINARY T2\nT0 58580\nA1_2 3", "a second orbit"),
         ("BINARY MSS\nT0 58580", "BINARY is 'MSS'"),

@@ -12,6 +12,7 @@ from mcfollowup.formats.sources import read_sources
 from mcfollowup.formats.timing.effects import TOLERANCE
 from mcfollowup.job.file import build_job
 from mcfollowup.job.inputs import Inputs
+from mcfollowup.job.observing import build_observations
 from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.track import orbital_delays
 from tests.formats.pint.make import DAYS, FIRST_MJD, MODELS
@@ -110,6 +111,8 @@ def test_a_job_reads_its_pulsar_for_its_own_data_and_keeps_it(write, tmp_path):
         build_job({}, {"observation": keys | {"start": start}}, "job", tmp_path)
         for start in (START, START + 200 * 86400)
     ]
+    for job in jobs:
+        inputs.note_span(job, build_observations(job, inputs).whole)
     for _ in ("from the file", "from what was kept"):
         found = [inputs.read(job, "population.sources", path.name)["frequency"][0] for job in jobs]
         assert found == pytest.approx([600, 600 + 2e-6], abs=1e-12)

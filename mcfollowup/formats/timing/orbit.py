@@ -114,8 +114,10 @@ def _frozen(orbit: _Elements, since: Array) -> tuple[_Elements, float]:
     """The steady orbit nearest to one that drifts, and its radians a second."""
     about, longitude = since - since.mean(), orbit.longitude.mean()
     rate = float(about @ (orbit.longitude - longitude) / (about @ about))
-    means = (np.full(len(since), part.mean()) for part in (orbit.asini, orbit.ecc, orbit.argp))
-    return _Elements(*means, longitude + rate * about), rate
+    asini, ecc, argp = (
+        np.full(len(since), part.mean()) for part in (orbit.asini, orbit.ecc, orbit.argp)
+    )
+    return _Elements(asini, ecc, argp, longitude + rate * about), rate
 
 
 def _small_delays(

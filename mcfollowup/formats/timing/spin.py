@@ -19,7 +19,7 @@ _GPS_ZERO = 2444244.5  # as a Julian date
 
 def follow_position(values: dict[str, float], terms: Terms, times: Array) -> list[Effect]:
     """Move the position to the middle of the data, and judge the delays that this leaves out."""
-    motion, effects = among(terms, "PM.*"), []
+    motion, effects = among(terms, "PM.*"), list[Effect]()
     if not motion and not terms.get("PX"):
         return effects
     times, middle = times[::16], times.mean()
