@@ -69,7 +69,7 @@ class Inputs:
     arrays: dict[str, Array] = field(default_factory=dict)
     sft_files: dict[str, SFTFiles | Simulated] = field(default_factory=dict)
     real: bool = False
-    spans: dict[str, tuple[int, int]] = field(default_factory=dict)  # by the observation's keys
+    spans: dict[str, tuple[int, int]] = field(default_factory=dict)  # by `_data_keys`
 
     def read(self, job: Job, key: str, path: str) -> Array:
         """The contents of the file at `path`, which the job gives under `key`."""
@@ -97,12 +97,12 @@ class Inputs:
     def note_span(self, job: Job, whole: Observation) -> None:
         """Keep the start and end of a job's data, over which timing models are judged."""
         ends = round(whole.start), round(whole.start + whole.span)
-        self.spans[job.observation.model_dump_json()] = ends
+        self.spans[_data_keys(job)] = ends
 
     def span(self, job: Job) -> Span | None:
         """That of the job's data; or, for a job with a sweep, that of its first point."""
         first = next(iter(self.spans.values()), None)
-        ends = self.spans.get(job.observation.model_dump_json(), first)
+        ends = self.spans.get(_data_keys(job), first)
         return None if ends is None else lambda: ends
 
     def known_lines(self, job: Job, detector: str) -> Array | None:
@@ -165,6 +165,12 @@ class Inputs:
         """The inputs as a results file holds them."""
         names = header.notes["inputs"]
         return cls({name: header.arrays[f"inputs/{i}"] for i, name in enumerate(names)})
+
+
+def _data_keys(job: Job) -> str:
+    """The values of the keys that decide which data a job has."""
+    zoom = job.followup.model_dump_json(include={"start", "span", "detectors"})
+    return job.observation.model_dump_json() + zoom
 
 
 def _each(paths: str | Sequence[str]) -> Sequence[str]:
