@@ -19,7 +19,7 @@ def check(case, count, seed):
     with tempfile.TemporaryDirectory() as folder:
         rows = trials(case, count, seed, Path(folder))
     found = rows.dropna(subset="modes")
-    print(f"{case}: {len(found)} posteriors of {count}; {rows.verdict.value_counts().to_dict()}")
+    print(f"{case}: {len(found)} posteriors of {len(rows)}; {rows.verdict.value_counts().to_dict()}")
     print(f"  with several peaks: {(found.modes > 1).sum()}, and at most {found.modes.max():.0f}")
     print(f"  cautions: {found.cautions.explode().dropna().str[:24].value_counts().to_dict()}")
     spread = found[["seconds", "effective_samples", "sigma_log_bayes_factor"]]
@@ -32,7 +32,7 @@ def check(case, count, seed):
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--case", choices=CASES, action="append", help="by default all")
-    parser.add_argument("--trials", type=int, default=300, help="in each case")
+    parser.add_argument("--trials", type=int, default=300, help="survivors in each case")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args(arguments)
     missed = [c for c in options.case or CASES if not check(c, options.trials, options.seed)]

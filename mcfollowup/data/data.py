@@ -12,14 +12,17 @@ from mcfollowup.arrays import Array
 from mcfollowup.data import description, writing
 from mcfollowup.data.options import options
 from mcfollowup.data.origin import Origin
+from mcfollowup.data.posteriors import PosteriorOptions, find_posterior
 from mcfollowup.data.searching import search_region
 from mcfollowup.data.sharing import Bar
 from mcfollowup.data.supply import Supply, View
 from mcfollowup.data.templates import evaluate, plain, read
 from mcfollowup.errors import InputError
+from mcfollowup.followup.posterior.result import Posterior
 from mcfollowup.fstat.amplitudes import estimate_amplitudes
 from mcfollowup.fstat.line_robust import line_robust
 from mcfollowup.fstat.points.batch import Points, two_f_of
+from mcfollowup.job.schema import validate
 from mcfollowup.signals.source import Doppler
 
 Duration = float | str | None
@@ -262,6 +265,54 @@ class Data:
             raise InputError(f"amplitudes: give one template, not {count}; try `table.iloc[0]`")
         wave = Doppler.from_record({name: values[0] for name, values in columns.items()})
         return estimate_amplitudes(*self._supply.near(view, wave), wave)
+
+    def posterior(
+        self,
+        template: Any,
+        region: Mapping[str, Any] | None = None,
+        *,
+        free: str | Sequence[str] | None = None,
+        priors: Mapping[str, Any] | None = None,
+        effective_samples: int = 1000,
+        seed: int = 0,
+        detectors: Detectors = None,
+        max_cost: float | str = "10 min",
+    ) -> Posterior:
+        """The posterior of a steady signal in all the data, and its Bayes factor against noise.
+
+        Parameters
+        ----------
+        template
+            One on or beside a fully coherent peak. The prior is uniform within a mismatch of 1.7
+            of it, and holds the peak's fringes. A region may stand here, and is then searched.
+        region
+            As for `search`: the prior is uniform in its ranges, and the rest is fixed.
+        free
+            Without a region, some of `frequency`, `f1dot`, `f2dot`, `f3dot`, `sky`, `asini`,
+            `period`, `tasc` and `ecc`. By default, the sky and all that the template has. For a
+            known pulsar give `[]`, which leaves only the amplitudes.
+        priors
+            Ranges of `h0`, `cosi` and `psi`, and `h0_law`, as under `followup.priors` in a job.
+        effective_samples, seed
+            How many independent samples to aim at, up to 20,000, and their random seed.
+        detectors, max_cost
+            As for `search`. The second limits the search of a region that has no template.
+
+        Returns
+        -------
+        Posterior
+            With `samples`, a DataFrame at the `ref_time` of the template or the region;
+            `log_bayes_factor`; and `upper_limit(0.95)` on `h0`.
+
+        Examples
+        --------
+        >>> data.posterior(toplist.iloc[0]).samples.describe()  # doctest: +SKIP
+        >>> data.posterior("J0534+2200.par", free=[]).upper_limit(0.95)  # doctest: +SKIP
+        """
+        chosen = options("posterior", detectors=detectors, max_cost=max_cost)
+        given = {"free": free, "priors": priors or {}, "effective_samples": effective_samples}
+        own = validate(PosteriorOptions, given | {"seed": seed}, "posterior")
+        return find_posterior(self._supply, self.origin, template, region, chosen, own)
 
     def sqrt_sx(self, frequency: float | str) -> dict[str, float]:
         """Each detector's noise floor in 1/sqrt(Hz) near a frequency in Hz.

@@ -29,7 +29,7 @@ EFFECTIVE = 1000
 """The effective samples that are aimed at. Twice as many samples are returned."""
 _TOP_SNR = 1000.0  # of an average star at the top of the default prior on h0
 _TOO_FEW = 0.3  # of the effective samples that were wanted
-_EDGE = 0.9  # of the region's radius; a posterior with a twentieth beyond it is cut by the region
+_EDGE, _AT_EDGE = 0.95, 0.03  # of the region's radius, and the share beyond it that shows a cut
 _MANY_PEAKS = 1e4  # in a region, which the samples cannot all visit
 _DEFAULT = Priors()
 
@@ -152,7 +152,7 @@ def _cautions(
             f"The peak lies outside the starting region, so the prior is {region.grown:.2g} times "
             "as wide as that."
         )
-    elif np.mean(region.radius(points) > _EDGE) > 0.05:
+    elif np.mean(region.radius(points) > _EDGE) > _AT_EDGE:
         found.append("The samples reach the edge of the prior's region, which limits the errors.")
     peaks = region.log_volume - landscape.around(points[:1]).log_volumes[0] if points.size else 0
     if posterior.log_bayes_factor < 0 and peaks > math.log(_MANY_PEAKS) + points.shape[1]:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,13 @@ from mcfollowup.followup.posterior.inference import posterior_of
 from mcfollowup.followup.posterior.priors import Priors
 from mcfollowup.job.file import as_job
 from mcfollowup.job.setup import Setup
+from mcfollowup.notices import collecting
+from mcfollowup.observation.antenna import sky_frame
 from mcfollowup.observation.geometry import ECLIPTIC_POLE
 
 DAY, START, FLOOR = 86400, 1238166018, 1e-23
 ALPHA = 1e-3  # the chance that a correct set fails
+_BAND = math.sin(math.radians(2))
 _SOURCES = {"frequency": [95, 105], "f1dot": [-1.5e-9, 0], "sky": "isotropic"}
 _SCO_X1 = {"frequency": [100, 110], "spindowns": 0, "sky": {"alpha": 4.2757, "delta": -0.273}}
 _ORBIT = {"period": [67000, 69000], "asini": [1.45, 3.25]}
@@ -24,7 +28,7 @@ CASES = {
     "paper": (410, {"segments": 205, "segment_duration": "25 h"}),
     "ten days": (300, {"segments": 10, "segment_duration": DAY}),
     "two runs": (1500, {"segment_duration": DAY}),
-    "ecliptic": (400, {"segments": 40, "segment_duration": DAY}),
+    "ecliptic": (400, {"segments": 50, "segment_duration": 2 * DAY}),
     "binary": (400, {"segments": 20, "segment_duration": "6 h", "sft_duration": 600}),
 }
 """By name, the mean SNR^2 and the data. In the paper's, 410 is a mean 2F of 6."""
@@ -36,12 +40,13 @@ def setup_of(case, seed, folder):
     data = {"detectors": "H1 L1", "start": START, "sqrt_sx": FLOOR} | keys
     sources, followup = dict(_SOURCES), {"method": "ladder", "spindowns": 1}
     seconds = {"paper": 205 * 90000, "two runs": 20 * DAY, "binary": 5 * DAY}.get(case)
-    h0 = FLOOR * math.sqrt(snr2 * 25 / 4 / 2 / (seconds or keys["segments"] * DAY))
+    seconds = seconds or keys["segments"] * keys["segment_duration"]
+    h0 = FLOOR * math.sqrt(snr2 * 25 / 4 / 2 / seconds)
     priors = Priors(h0=(0.75 * h0, 1.23 * h0))  # whose mean square is h0^2
     if case == "paper":
         sources |= {"frequency": [184, 186], "f1dot": [-2.64e-9, 0]}
     elif case == "two runs":
-        starts = START, START + 1290 * DAY
+        starts = START, START + 800 * DAY
         (path := folder / "runs.txt").write_text("".join(f"{t} {t + 10 * DAY}\n" for t in starts))
         data["science_segments"] = {"H1": str(path), "L1": str(path)}
     elif case == "ecliptic":
@@ -55,16 +60,26 @@ def setup_of(case, seed, folder):
 
 
 def _near_the_ecliptic(seed, path, count=3000):
-    """Write sources that are isotropic within 2 degrees of the ecliptic."""
+    """Write sources that are isotropic within 2 degrees of the ecliptic.
+
+    At so low a frequency, the Earth's rotation seldom tells one from its mirror image.
+    """
     rng, east = np.random.default_rng(seed), np.array([1.0, 0, 0])
-    height = rng.uniform(-1, 1, (count, 1)) * math.sin(math.radians(2))
+    height = rng.uniform(-1, 1, (count, 1)) * _BAND
     angle = rng.uniform(0, math.tau, (count, 1))
     plane = np.cos(angle) * east + np.sin(angle) * np.cross(ECLIPTIC_POLE, east)
     x, y, z = (np.sqrt(1 - height**2) * plane + height * ECLIPTIC_POLE).T
     table = {"alpha": np.arctan2(y, x) % math.tau, "delta": np.arcsin(z), "ref_time": START}
-    table |= {name: rng.uniform(*_SOURCES[name], count) for name in ("frequency", "f1dot")}
+    table |= {"frequency": rng.uniform(40, 50, count), "f1dot": rng.uniform(-1e-9, 0, count)}
     pd.DataFrame(table).to_csv(path, index=False)
     return str(path)
+
+
+def _within_the_band(posterior):
+    """The samples that the sources' prior allows, as the starting region reaches further."""
+    directions = sky_frame(posterior.values["alpha"], posterior.values["delta"])[0]
+    inside = np.abs(ECLIPTIC_POLE @ directions) <= _BAND
+    return replace(posterior, values={k: v[inside] for k, v in posterior.values.items()})
 
 
 def trial(setup, priors, number, **options):
@@ -77,18 +92,20 @@ def trial(setup, priors, number, **options):
 
 
 def trials(case, count, seed, folder, **options):
-    """A row for each trial, with the truth's quantile in each parameter as `q_*`.
+    """A row for each trial until `count` have a posterior, with the truth's quantiles as `q_*`.
 
-    Only survivors have them. That choice depends on the data alone, so it leaves them uniform.
+    Only survivors have one. That choice depends on the data alone, so it leaves them uniform.
     """
-    (setup, priors), rows = setup_of(case, seed, folder), []
-    with threadpool_limits(1):
-        for number in range(count):
-            source, climb, posterior, seconds = trial(setup, priors, number, **options)
+    (setup, priors), rows, found = setup_of(case, seed, folder), [], 0
+    with threadpool_limits(1), collecting():
+        while found < count and len(rows) < 2 * count:
+            source, climb, posterior, seconds = trial(setup, priors, len(rows), **options)
             rows.append({"verdict": climb.verdict.name.lower(), "seconds": seconds})
             if posterior:
+                posterior = _within_the_band(posterior) if case == "ecliptic" else posterior
                 rows[-1] |= posterior.summary()
                 rows[-1] |= {f"q_{k}": q for k, q in posterior.quantiles(source).items()}
+                found += 1
     return pd.DataFrame(rows)
 
 
