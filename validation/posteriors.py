@@ -19,7 +19,9 @@ def check(case, count, seed):
     with tempfile.TemporaryDirectory() as folder:
         rows = trials(case, count, seed, Path(folder))
     found = rows.dropna(subset="modes")
-    print(f"{case}: {len(found)} posteriors of {len(rows)}; {rows.verdict.value_counts().to_dict()}")
+    print(
+        f"{case}: {len(found)} posteriors of {len(rows)}; {rows.verdict.value_counts().to_dict()}"
+    )
     print(f"  with several peaks: {(found.modes > 1).sum()}, and at most {found.modes.max():.0f}")
     print(f"  cautions: {found.cautions.explode().dropna().str[:24].value_counts().to_dict()}")
     spread = found[["seconds", "effective_samples", "sigma_log_bayes_factor"]]

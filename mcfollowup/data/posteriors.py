@@ -79,7 +79,7 @@ def _has_ranges(template: Any) -> bool:
     if not isinstance(template, Mapping | pd.Series):
         return False
     pairs = (value for _, value in template.items() if not isinstance(value, str))
-    return any(np.iterable(value) and len(value) == 2 for value in pairs)
+    return any(np.iterable(value) and len(list(value)) == 2 for value in pairs)
 
 
 def _one(template: Any) -> Doppler:
@@ -107,7 +107,7 @@ def _around(
     free: tuple[str, ...] | None,
     rng: np.random.Generator,
 ) -> tuple[PriorRegion, Array]:
-    """The region around a template, and its loudest points. With runs as segments it holds fringes."""
+    """The region around a template, and its loudest points. Runs as segments keep fringes in."""
     edges, starts = run_edges(observation), observation.starts
     runs = np.column_stack([starts[edges[:-1]], starts[edges[1:] - 1] + observation.sft_duration])
     in_runs = replace(observation, segments=runs)

@@ -39,7 +39,7 @@ class Patch:
 
     @cached_property
     def bending(self) -> Array:
-        """(size, size) the precision of the offsets at which an orbit's curved phase moves log L."""
+        """(size, size) the precision of the offsets at which an orbit's curvature moves log L."""
         phase = self.sums.demodulated.phase
         reach = phase.coordinates.orbit_reach(phase.observation.span)
         return np.diag(reach**-2.0) * math.sqrt(self.snr2) / 2
@@ -61,16 +61,37 @@ class Patch:
         """The same with each run's amplitudes free: the envelope of the fringes."""
         return self._fisher(run_edges(self.sums.demodulated.phase.observation))
 
-    def _fisher(self, edges: Array) -> Array:
-        demodulated, phase = self.sums.demodulated, self.sums.demodulated.phase
-        patterns = demodulated.patterns
+    @cached_property
+    def across_gaps(self) -> tuple[Array, Array]:
+        """(G, size) the slopes of each run's mean phase less the one before, in cycles.
+
+        Also (G,) the variances with which the signal measures those differences.
+        """
+        phase, power = self.sums.demodulated.phase, np.abs(self._fitted) ** 2
+        first = run_edges(phase.observation)[:-1]
+        shares = np.add.reduceat(power, first) + 1e-300
+        means = np.add.reduceat(phase.slopes * power, first, axis=1) / shares
+        variances = 1 / (2 * math.tau**2 * np.maximum(shares, 0.1))
+        return np.diff(means).T, variances[1:] + variances[:-1]
+
+    @cached_property
+    def _fitted(self) -> Array:
+        """(n,) the best signal's amplitude in each SFT, scaled to `snr2`."""
+        demodulated = self.sums.demodulated
+        patterns, amplitude = (
+            demodulated.patterns,
+            demodulated.heterodyned(demodulated.phase.origin),
+        )
         inverse = np.linalg.pinv(patterns @ patterns.T, hermitian=True, rtol=1e-4)
-        fitted = inverse @ (patterns @ demodulated.heterodyned(phase.origin)) @ patterns
-        fitted *= math.sqrt(self.snr2 / 2) / (np.linalg.norm(fitted) + 1e-300)
+        fitted = inverse @ (patterns @ amplitude) @ patterns
+        return fitted * (math.sqrt(self.snr2 / 2) / (np.linalg.norm(fitted) + 1e-300))
+
+    def _fisher(self, edges: Array) -> Array:
+        phase, patterns = self.sums.demodulated.phase, self.sums.demodulated.patterns
         fisher = phase.drift * (self.snr2 / 2 * phase.observation.sft_duration**2 / 12)
         for run in map(slice, edges[:-1], edges[1:]):
             slopes, basis = phase.slopes[:, run], np.linalg.qr(patterns[:, run].T)[0]
-            changes = (slopes - slopes.mean(axis=1, keepdims=True)) * fitted[run]
+            changes = (slopes - slopes.mean(axis=1, keepdims=True)) * self._fitted[run]
             parts = np.ascontiguousarray(changes - changes @ basis @ basis.T).view(float)
             fisher = fisher + parts @ parts.T
         return 2 * math.tau**2 * fisher

@@ -113,7 +113,7 @@ class Mixture:
             if self.sky:  # a steradian covers cos(angle) of the tangent plane
                 values *= self.centres[:, -3:] @ part[:, -3:].T
             sums.append(heights @ values)
-        return np.log(np.concatenate(sums)) + scale
+        return np.log(np.concatenate(sums) + 1e-300) + scale
 
 
 def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:

@@ -16,7 +16,7 @@ from mcfollowup.space.local import mirrored
 _DEPTH = 10.0  # how far below the top of F a peak is kept: it has 5e-5 of the weight
 _SIDEBANDS = np.array([-4, -3, -2, -1, 1, 2, 3, 4]) * EARTH_ROTATION / math.tau  # Hz
 _SCOUTS, _CLIMBED = 1500, 48  # drawn in each round of the search, and the loudest that then climb
-_ROUNDS, _MOST = 6, 256  # of the search for fringes, and the peaks that are kept
+_ROUNDS, _MOST = 4, 48  # of the search for fringes, and the peaks that are kept
 _APART = 2.0  # standard deviations between two peaks
 
 
@@ -71,6 +71,7 @@ class Landscape:
         """The distinct peaks around and beside these, loudest first, and their F."""
         self.likelihood.serve(seeds)
         points, heights = self._distinct(*self.climb(seeds, 8))
+        self.likelihood.patches.clear()  # a demodulation is most exact, and best fitted, at the top
         for _ in range(_ROUNDS if self.fringed else 1):
             self.likelihood.serve(points)
             known, scouts = len(points), self._scouts(points, rng)

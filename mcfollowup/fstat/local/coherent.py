@@ -37,7 +37,7 @@ class _Blocks:
 
 @dataclass(eq=False)
 class CoherentSums:
-    """The sums over all of one demodulation's SFTs, in noise of `level` times their floors' power."""
+    """The sums over one demodulation's SFTs, in noise of `level` times their floors' power."""
 
     demodulated: DemodulatedSFTs
     level: float = 1.0

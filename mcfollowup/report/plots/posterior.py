@@ -2,6 +2,7 @@
 
 import math
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +15,12 @@ from mcfollowup.report.plots.style import BLUE, PLAN, RED, blank, finish
 
 _UNITS = {"frequency": "Hz", "f1dot": "Hz/s", "f2dot": "Hz/s²", "f3dot": "Hz/s³", "asini": "ls"}
 _UNITS |= dict.fromkeys(("period", "tp", "tasc"), "s") | dict.fromkeys(("delta", *TURNS), "rad")
-_DOTS = {"marker": ".", "linestyle": "none", "markeredgewidth": 0, "rasterized": True}
+_DOTS: dict[str, Any] = {
+    "marker": ".",
+    "linestyle": "none",
+    "markeredgewidth": 0,
+    "rasterized": True,
+}
 _BINS = 40
 _FAR = 30  # spreads from zero, beyond which an axis shows offsets from a round value
 _SQUARE_DEGREES = math.degrees(1) ** 2
