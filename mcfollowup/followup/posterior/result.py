@@ -142,7 +142,7 @@ class Posterior:
         if name == "phi0" and "psi" in best:  # a quarter turn of psi is half a turn of phi0
             offsets = offsets + math.pi * np.rint((self.values["psi"] - best["psi"]) / TURNS["psi"])
         if name in ("tasc", "tp"):  # of the same orbit as the best value's
-            period = {**self.fixed, **self.values}["period"]
+            period = self.values["period"] if "period" in self.values else self.fixed["period"]
             offsets = offsets - period * np.rint(offsets / period)
         return _near(offsets, 0.0, TURNS[name]) if name in TURNS else offsets
 
