@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
     from mcfollowup.campaign.work import Work
     from mcfollowup.data.data import Data
+    from mcfollowup.report.limit_plans import PredictedLimits
     from mcfollowup.report.results import Results
 
 Pathish = str | PathLike[str]
@@ -38,7 +39,7 @@ class _Arguments(Section):
 def plan(
     job: JobLike,
     *,
-    two_f: float | Sequence[float],
+    two_f: float | Sequence[float] | None = None,
     alpha: Value = None,
     delta: Value = None,
     frequency: Value = None,
@@ -51,8 +52,10 @@ def plan(
     ecc: Value = None,
     argp: Value = None,
     sfts: Data | Pathish | Iterable[Pathish] | None = None,
-) -> Plans:
+) -> Plans | PredictedLimits:
     """Plan a candidate's follow-up: the searches that it needs, and their cost.
+
+    Without `two_f`, predict the upper limits of a job that has `limits`.
 
     A parameter that is left out comes from the middle of the job's population, and otherwise from
     the paper's candidate: alpha 1.45, delta 0, 185 Hz, -1e-9 Hz/s. Each may be text with a unit,
@@ -77,6 +80,8 @@ def plan(
     -------
     Plans
         At each strength, the ladder's plan if the job uses it, and else those of Methods 1 and 2.
+    PredictedLimits
+        Without `two_f`. Its `limits` is a DataFrame with a row for each band and confidence.
 
     Examples
     --------
@@ -90,7 +95,19 @@ def plan(
     given = {"alpha": alpha, "delta": delta, "frequency": frequency}
     given |= {"f1dot": f1dot, "f2dot": f2dot, "f3dot": f3dot}
     given |= {"asini": asini, "period": period, "tp": tp, "ecc": ecc, "argp": argp}
-    return Plans.of(ask(as_job(job), two_f, given, sfts))
+    job = as_job(job)
+    if two_f is not None:
+        return Plans.of(ask(job, two_f, given, sfts))
+    if job.limits is None:
+        raise InputError("two_f: how strong is the candidate? Give its mean 2F, as in two_f=8.5")
+    if named := [name for name, value in given.items() if value is not None]:
+        raise InputError(
+            f"{named[0]} belongs to one candidate, so give its mean 2F too; limits are predicted "
+            "for the job's `population` and `limits.bands`"
+        )
+    from mcfollowup.report.limit_plans import PredictedLimits
+
+    return PredictedLimits.of(job, sfts)
 
 
 def run(

@@ -21,9 +21,16 @@ def is_ladder(table: AnyTable) -> bool:
     return "verdict_noise" in table
 
 
+def selected(table: AnyTable) -> NDArray[np.bool_]:
+    """All but the trials that stopped at the search's threshold."""
+    if "search_two_f" not in table:
+        return np.ones(len(table["status"]), bool)
+    return ~(np.asarray(table["search_two_f"]) <= np.asarray(table["search_threshold"]))
+
+
 def searched(table: AnyTable) -> NDArray[np.bool_]:
     """The trials that had a coherent search."""
-    return np.asarray(table["status"]) == Status.OK.value
+    return (np.asarray(table["status"]) == Status.OK.value) & selected(table)
 
 
 def injected(table: AnyTable) -> NDArray[np.bool_]:
@@ -62,6 +69,8 @@ def _climbed(table: AnyTable) -> NDArray[np.bool_]:
 
 def above_threshold(table: AnyTable) -> NDArray[np.bool_]:
     """The loudest 2F with the signal crosses the threshold, or the ladder confirms it."""
+    if "found" in table:  # of limits, which count only what the vetoes leave
+        return np.asarray(table["found"]) > 0
     return _detects(table, "loudest_signal", "verdict")
 
 

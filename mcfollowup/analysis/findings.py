@@ -15,6 +15,8 @@ from mcfollowup.analysis.candidates import with_clusters
 from mcfollowup.analysis.causes import Cause, causes
 from mcfollowup.analysis.criteria import RATES
 from mcfollowup.analysis.decoded import decoded
+from mcfollowup.analysis.funnel import funnel
+from mcfollowup.analysis.stopping import has_limits
 from mcfollowup.analysis.summary import GROUPS, VERDICTS, summary_table
 from mcfollowup.analysis.vetoes import veto_table
 from mcfollowup.followup.outcome import Status
@@ -74,7 +76,34 @@ class Findings:
         There is a row for each `point`, `veto` and `group`. `count` of its `trials` were stopped,
         which is a share `p` with a 95% interval from `low` to `high`.
         """
-        return veto_table(self.header, self.trials)
+        return veto_table(self.header, self.trials[: 0 if has_limits(self.header) else None])
+
+    @cached_property
+    def funnel(self) -> pd.DataFrame:
+        """Where a ladder, or a campaign with a search, lost its injections or its candidates.
+
+        Each row is a `step` (the threshold, each stage, each veto) with the numbers that `entered`
+        it, `passed` and were `lost`, over all points. What a veto stopped counts there, and what
+        was confirmed in fewer stages passes the rest. A cluster counts once.
+        """
+        return funnel(self.header, self.trials)
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """The upper limits, in a row for each band and `confidence`; empty for any other file.
+
+        A band runs from `frequency_low` to `frequency_high`. That share of its sources is found at
+        `h0`, with a 95% interval from `h0_low` to `h0_high`. If `outcome` is not "ok", they are
+        NaN, and `message` says why. `depth` is `sqrt_sx` over `h0`. `h0_predicted` is what the
+        `threshold` alone would give in Gaussian noise, and `plateau` the share of loud sources
+        found. Of a star it says: `ellipticity`, `reach` (m) and `r_mode_amplitude`, beside
+        `h0_age` and `h0_spindown`. `point` and `trials` tell the band's rows in `trials`.
+        """
+        if not has_limits(self.header):
+            return pd.DataFrame()
+        from mcfollowup.analysis.limits import limit_table  # SciPy is slow to import.
+
+        return limit_table(self.header, self.trials)
 
     @cached_property
     def sensitivity(self) -> list["Sensitivity"]:
@@ -83,7 +112,7 @@ class Findings:
         Each has the `levels` of 90% and 95% efficiency, with their strain `h0` and their `depth`
         in Hz^-1/2, each as a `value` with a 95% interval from `low` to `high`.
         """
-        if len(self.header.points) == 1:
+        if len(self.header.points) == 1 or has_limits(self.header):
             return []
         from mcfollowup.analysis.sensitivity import sensitivities  # SciPy is slow to import.
 
@@ -107,14 +136,22 @@ class Findings:
             content["points"] = [self._point(row) for row in self.summary.to_dict("records")]
             content["sensitivity"] = [curve.to_json() for curve in self.sensitivity]
             content["calibration"] = self.header.notes.get("calibration")
+        if has_limits(self.header):
+            content["limits"] = self.limits.to_dict("records")
+        if len(self.funnel):
+            content["funnel"] = self.funnel.to_dict("records")
         content["decided_by"] = [asdict(cause) for cause in self.causes]
         content["complete"] = not self.summary["trials_missing"].any()
-        return _plain(content | {"errors": self.errors, "warnings": self.warnings})
+        return plain(content | {"errors": self.errors, "warnings": self.warnings})
+
+    @cached_property
+    def _vetoes_by_point(self) -> dict[Any, list[Any]]:
+        groups = self.vetoes.groupby("point")
+        return {point: rows.drop(columns="point").to_dict("records") for point, rows in groups}
 
     def _point(self, row: Mapping[str, Any]) -> dict[str, Any]:
         parts = "count", "p", "low", "high"
         rates = [rate for rate in (*RATES, "disturbance_alarm") if f"{rate}_p" in row]
-        vetoes = self.vetoes[self.vetoes["point"] == row["point"]].drop(columns="point")
         return {
             "parameters": self.header.points[row["point"]].parameters,
             "trials": row["trials"],
@@ -125,7 +162,7 @@ class Findings:
                 for group, prefix in GROUPS.items()
                 if f"{prefix}confirmed" in row
             },
-            "vetoes": vetoes.to_dict("records"),
+            "vetoes": self._vetoes_by_point.get(row["point"], []),
             "status": {status.value: row[f"status_{status}"] for status in Status},
             **{name: row[name] for name in row if name.startswith(("planned_", "median_"))},
             "trials_missing": row["trials_missing"],
@@ -133,12 +170,12 @@ class Findings:
         }
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Turn NumPy scalars into Python's, and the numbers that JSON lacks into None."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value

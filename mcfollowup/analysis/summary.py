@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcfollowup.analysis.criteria import RATES, AnyTable, above_threshold, injected
-from mcfollowup.analysis.intervals import stopping_trial, wilson
+from mcfollowup.analysis.criteria import RATES, AnyTable, injected, searched
+from mcfollowup.analysis.intervals import wilson
+from mcfollowup.analysis.stopping import LIMIT_INPUTS, has_limits, has_stopped
 from mcfollowup.followup.outcome import Status
 from mcfollowup.store.header import Header, Point
 
@@ -20,6 +21,7 @@ GROUPS = {"signals": "", "noise": "noise_", "disturbances": "disturbance_"}
 SUMMARY_INPUTS = (
     *("point", "trial", "status", "duration", "templates", "two_f_threshold", "cpu_seconds"),
     *("loudest_signal", "loudest_noise", "verdict", "verdict_noise", "origin"),
+    *("search_two_f", "search_threshold", "found"),
 )
 """The columns that are read. A follow-up has no `loudest_*`, and an old campaign no verdicts."""
 
@@ -33,11 +35,11 @@ def summary_table(header: Header, table: AnyTable) -> Columns:
     """Summarise the rows of `table`, in any order, as 1-D columns with an entry for each point."""
     rows = [
         _summarise(header, point, part)
-        for point, part in zip(header.points, _by_point(header, table), strict=True)
+        for point, part in zip(header.points, by_point(header, table), strict=True)
     ]
     return {
         "point": np.arange(len(rows)),
-        **{key: _values(header.points, key) for key in swept_keys(header)},
+        **swept_columns(header),
         **{name: np.array([row[name] for row in rows]) for name in rows[0]},
     }
 
@@ -45,6 +47,11 @@ def summary_table(header: Header, table: AnyTable) -> Columns:
 def swept_keys(header: Header) -> list[str]:
     """The job keys that tell the points apart."""
     return list(dict.fromkeys(key for point in header.points for key in point.parameters))
+
+
+def swept_columns(header: Header) -> Columns:
+    """Their values at each point: numbers if all are, and else text."""
+    return {key: _values(header.points, key) for key in swept_keys(header)}
 
 
 def is_number(value: object) -> bool:
@@ -59,9 +66,11 @@ def _values(points: Sequence[Point], key: str) -> NDArray[Any]:
     return np.array([v if isinstance(v, str) else json.dumps(v) for v in values], dtype=object)
 
 
-def _by_point(header: Header, table: AnyTable) -> Iterator[Columns]:
+def by_point(header: Header, table: AnyTable) -> Iterator[Columns]:
+    """The columns that a summary and a stop read, for each point in trial order."""
+    wanted = SUMMARY_INPUTS + LIMIT_INPUTS * (has_limits(header) and header.half_width is not None)
     stored = {column.name for column in header.columns}
-    columns = {name: np.asarray(table[name]) for name in SUMMARY_INPUTS if name in stored}
+    columns = {name: np.asarray(table[name]) for name in set(wanted) if name in stored}
     order = np.lexsort((columns["trial"], columns["point"]))
     edges = np.searchsorted(columns["point"][order], np.arange(1, len(header.points)))
     for rows in np.split(order, edges):
@@ -71,7 +80,7 @@ def _by_point(header: Header, table: AnyTable) -> Iterator[Columns]:
 def _summarise(header: Header, point: Point, rows: Columns) -> dict[str, Any]:
     trials = len(rows["trial"])
     by_status = {status: rows["status"] == status.value for status in Status}
-    ok = by_status[Status.OK]
+    ok = searched(rows)
     row: dict[str, Any] = {"trials": trials, "trials_missing": _missing(header, rows)}
     if header.kind == "follow-up":
         row |= {verdict: np.sum(rows["verdict"] == verdict) for verdict in VERDICTS}
@@ -80,12 +89,13 @@ def _summarise(header: Header, point: Point, rows: Columns) -> dict[str, Any]:
         judged = signal & ok & (rows.get("verdict_noise", "") != "infeasible")
         row |= {"signals": signal.sum(), "signals_searched": judged.sum()}
         for name, criterion in RATES.items():
-            row |= _rate(name, criterion(rows).sum(), row[OUT_OF[name]])
+            if name == "above_threshold" or not has_limits(header):  # Limits run no control.
+                row |= _rate(name, criterion(rows).sum(), row[OUT_OF[name]])
         row |= _verdict_counts(rows)
     row |= {"planned_p_det": point.p_det, "planned_p_fa": point.p_fa}
     row |= {f"status_{status}": chosen.sum() for status, chosen in by_status.items()}
     for name in ("duration", "templates", "two_f_threshold"):
-        row[f"median_{name}"] = np.median(rows[name][ok]) if ok.any() else math.nan
+        row[f"median_{name}"] = np.median(rows[name][ok]) if ok.any() and name in rows else math.nan
     return row | {"cpu_seconds": np.nansum(rows["cpu_seconds"])}
 
 
@@ -109,8 +119,5 @@ def _rate(name: str, count: int, n: int) -> dict[str, float]:
 
 def _missing(header: Header, rows: Columns) -> int:
     """Trials still to run: none once the unbroken run from trial 0 meets the stopping rule."""
-    if header.half_width is not None:
-        unbroken = rows["trial"] == np.arange(len(rows["trial"]))
-        if stopping_trial(above_threshold(rows)[unbroken], header.half_width) is not None:
-            return 0
-    return max(header.trials - len(rows["trial"]), 0)
+    left = max(header.trials - len(rows["trial"]), 0)
+    return 0 if left and has_stopped(header, rows) else left

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from mcfollowup.analysis.criteria import injected
+from mcfollowup.analysis.criteria import injected, selected
 from mcfollowup.analysis.decoded import followup_keys
 from mcfollowup.analysis.intervals import wilson
 from mcfollowup.store.header import Header
@@ -23,8 +23,8 @@ def veto_table(header: Header, trials: pd.DataFrame) -> pd.DataFrame:
     if header.kind != "campaign" or "veto" not in trials:
         return pd.DataFrame(columns=COLUMNS)
     names = [name for name in ("veto", "verdict", "veto_noise", "verdict_noise") if name in trials]
-    table = trials[["point", *names]].assign(injected=injected(trials))
-    asked = _asked_for(header)
+    table = trials[["point", *names]].assign(injected=injected(trials))[selected(trials)]
+    asked = vetoes_asked_for(header)
     rows = [
         (point, veto, group, *_share(stopped == veto, verdicts))
         for point, part in table.groupby("point")
@@ -54,7 +54,7 @@ def _share(stopped: pd.Series, verdicts: pd.Series) -> tuple[Any, ...]:
     return n, count, unsure, count / n if n else math.nan, *wilson(count, n)
 
 
-def _asked_for(header: Header) -> list[tuple[str, ...]]:
+def vetoes_asked_for(header: Header) -> list[tuple[str, ...]]:
     """The vetoes that are on at each point, so that one that never fired is shown too."""
     from mcfollowup.job.followup_keys import vetoes_of  # The job's schema is slow to import.
 

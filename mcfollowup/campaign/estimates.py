@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.campaign.candidate import as_candidate
+from mcfollowup.campaign.selection import search_of
 from mcfollowup.campaign.toplist import half_widths
 from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.zoom.thresholds import signal_sigma
@@ -17,13 +19,32 @@ from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.track import expected_mean_two_f
 
 _CANDIDATES = 10  # of a toplist, that are planned for
+_SOURCES = 8  # that are planned for, where a threshold stops some
+_SEARCH = 2e-6  # seconds for each SFT: a few demodulations, of bins that are synthesised
 
 
 def trial_seconds(setup: Setup) -> float:
     """The mean CPU seconds of a trial, with and without its signal."""
+    if setup.job.searches:
+        return _searched_seconds(setup)
     method = setup.method
     seconds = [method.trial_seconds(*source) for source in sampled_sources(setup, method.SCATTER)]
     return float(np.average(seconds, weights=np.exp(-(method.SCATTER**2) / 2)))
+
+
+def _searched_seconds(setup: Setup) -> float:
+    """The search, and the follow-up of the share that passes it. Limits run no control."""
+    search, limits = search_of(setup), setup.job.limits
+    method, segments = search.follow_up(setup.method), search.observation.segment_count
+    seconds = []
+    with suppress(OutOfReach):  # a band that will get no limit
+        for data, wave, two_f in sampled_sources(setup, np.zeros(_SOURCES)):
+            hurdle, follow_up = search.hurdle(wave.frequency), 0.0
+            chance = float(hurdle.chance(math.sqrt(max(two_f - 4, 0) * segments)))
+            if chance > 1e-3 and (limits is None or limits.follow_up):
+                follow_up = method.trial_seconds(data, wave, max(two_f, hurdle.mean_two_f))
+            seconds.append(chance * follow_up * (0.5 if limits else 1))
+    return _SEARCH * len(search.observation) + float(np.mean(seconds or 0))
 
 
 def sampled_sources(

@@ -8,8 +8,10 @@ from mcfollowup.arrays import Array
 from mcfollowup.formats.parsing.yaml_file import dump_yaml
 from mcfollowup.job.inputs import Inputs
 from mcfollowup.job.job import Job
+from mcfollowup.job.limit_keys import READING_KEYS
 from mcfollowup.job.observing import describe, observation_arrays
 from mcfollowup.job.setup import Setup
+from mcfollowup.job.thresholds import threshold_identity
 from mcfollowup.notices import notice
 from mcfollowup.store.columns import Column
 from mcfollowup.store.header import Header, Point
@@ -54,6 +56,10 @@ class Draft:
         """
         job = self.job
         of_job = self.inputs.identify(job)
+        if kind == "campaign":
+            of_job |= threshold_identity(job, self.inputs)
+        for key in READING_KEYS:
+            of_job.pop(f"limits.{key}", None)
         inputs, names = self.inputs.stored()
         common = {"warnings": list(warnings), "inputs": names, "observations": self._observations}
         return Header(

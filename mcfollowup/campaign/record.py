@@ -14,6 +14,7 @@ from mcfollowup.space.metric import phase_mismatch
 
 if TYPE_CHECKING:
     from mcfollowup.campaign.scene import Scene
+    from mcfollowup.campaign.selection import Selected
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +37,15 @@ class Listing:
 class Record:
     """A trial has a `scene` and a `control`; a real candidate a `listing` and `diagnostics`.
 
-    The waves are given by their parameters at `ref_time`.
+    `selected` is what the search found, if the trial ran one. The waves are given by their
+    parameters at `ref_time`.
     """
 
     ref_time: float
     outcome: Outcome | None = None
     scene: "Scene | None" = None
     control: Control | None = None
+    selected: "Selected | None" = None
     listing: Listing | None = None
     diagnostics: Diagnostics | None = None
 
@@ -70,6 +73,8 @@ class Record:
 
     @property
     def message(self) -> str | None:
+        if self.selected and not self.selected.passed:
+            return "the search's loudest template does not pass search.threshold"
         return message(self.outcome, self.diagnostics) if self.outcome else None
 
     def _parameters(self, wave: Doppler | None) -> dict[str, float] | None:

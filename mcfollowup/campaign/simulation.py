@@ -1,5 +1,6 @@
 """A Monte Carlo campaign: every trial at every point of a job."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,16 +9,28 @@ from typing import Any
 
 import numpy as np
 
-from mcfollowup.campaign.columns import columns_of, trial_fields
+from mcfollowup.campaign.bands import (
+    Forecast,
+    check_bands,
+    forecast_bands,
+    limit_notes,
+    stored_forecasts,
+)
+from mcfollowup.campaign.columns import columns_of
 from mcfollowup.campaign.estimates import sampled_sources, trial_seconds
 from mcfollowup.campaign.headers import Draft, data_keys
+from mcfollowup.campaign.placement import BandSetup
 from mcfollowup.campaign.rows import Row, with_remarks
+from mcfollowup.campaign.search_columns import fields_of
+from mcfollowup.campaign.selection import check_search, search_of
+from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.cautions import group, orbit_cautions
+from mcfollowup.followup.outcome import Status
 from mcfollowup.followup.zoom.method import Zoom
 from mcfollowup.followup.zoom.validity import next_spindown_problem, sky_resolution_problem
 from mcfollowup.formats.parsing.yaml_file import parse_yaml
 from mcfollowup.fstat.cost import worker_bytes
-from mcfollowup.job.file import build_job, job_at, sweep_points
+from mcfollowup.job.file import build_job, campaign_points, job_at
 from mcfollowup.job.inputs import Inputs
 from mcfollowup.job.job import Job
 from mcfollowup.job.observing import build_observations
@@ -43,6 +56,7 @@ class Campaign:
     warnings: list[str] = field(default_factory=list)
     _header: Header | None = None
     _setups: dict[int, Setup] = field(default_factory=dict)
+    _estimates: dict[tuple[int, int], tuple[float, int]] = field(default_factory=dict)
 
     @classmethod
     def from_job(
@@ -50,7 +64,7 @@ class Campaign:
     ) -> "Campaign":
         """Read the job's files and check every point, so that bad input fails before any trial."""
         with collecting() as found:
-            points = sweep_points(job)
+            points = campaign_points(job)
         campaign = cls(job, Inputs(), points, notes or {}, [*warnings, *found])
         campaign.header()
         return campaign
@@ -60,7 +74,7 @@ class Campaign:
         """The campaign that wrote a results file. Only real SFT files are sought, from `folder`."""
         with collecting():  # The file's warnings have them already.
             job = build_job(parse_yaml(header.job, "the stored job"), {}, "the stored job", folder)
-            points = sweep_points(job)
+            points = campaign_points(job)
         return cls(job, Inputs.restore(header), points, {}, header.notes.get("warnings", []))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -71,7 +85,8 @@ class Campaign:
             job = job_at(self.job, self.points[point])
             alike = [s for s in self._setups.values() if data_keys(s.job) == data_keys(job)]
             observations = alike[0].observations if alike else build_observations(job, self.inputs)
-            setup = Setup(job, self.inputs, observations, job.population.frequency)
+            kind = BandSetup if job.limits else Setup
+            setup = kind(job, self.inputs, observations, job.population.frequency)
             self._setups = dict(list(self._setups.items())[1 - _KEPT :]) | {point: setup}
         return setup
 
@@ -79,7 +94,18 @@ class Campaign:
         from mcfollowup.campaign.trial import run_trial  # Numba, which the driver can do without
 
         with collecting() as found:
-            row = run_trial(self.setup(point), point, trial, spread).row
+            setup = self.setup(point)
+            try:
+                if isinstance(setup, BandSetup):
+                    search_of(setup).thresholds.check(*setup.population.frequency)
+                row = run_trial(setup, point, trial, spread).row
+            except OutOfReach as error:
+                if not self.job.limits:
+                    raise
+                row = {
+                    "status": Status.UNUSABLE.value,
+                    "message": str(error),
+                }  # It spoils one band.
         return with_remarks(row, [s for s in found if s not in self.warnings])
 
     def header(self) -> Header:
@@ -91,22 +117,30 @@ class Campaign:
         return self._header
 
     def estimate(self, point: int) -> tuple[float, int]:
-        with collecting():
-            setup = self.setup(point)
-            return trial_seconds(setup), worker_bytes(setup.observations.search)
+        alike = point, 0
+        if self.job.limits:  # One band stands for those within a factor of 1.4 in frequency.
+            low = self.points[point]["population.frequency"][0]
+            alike = point // self.job.limits.bands.count, round(2 * math.log2(low))
+        if alike not in self._estimates:
+            with collecting():
+                setup = self.setup(point)
+                found = trial_seconds(setup), worker_bytes(setup.observations.search)
+                self._estimates[alike] = found
+        return self._estimates[alike]
 
     def _describe(self, warnings: list[str]) -> Header:
         draft, cautions = Draft(self.job, self.inputs), []
         idle, used = dict[str, str](), set[str]()
         columns: dict[str, Column] = {}
-        for index, parameters in enumerate(self.points):
-            setup = self.setup(index)
-            setup.check_population()
-            if setup.archive:
-                setup.archive.check_noise(setup.observations, setup.population.extremes())
-            draft.add(setup, parameters)
-            columns |= {column.name: column for column in columns_of(trial_fields(setup))}
-            where = f"point {index}" if len(self.points) > 1 else ""
+        bands, forecasts = self.job.limits.bands.count if self.job.limits else 1, list[Forecast]()
+        for index in range(0, len(self.points), bands):
+            setup = self._checked(index, bands)
+            for parameters in self.points[index : index + bands]:
+                draft.add(setup, parameters)
+            if self.job.limits:
+                forecasts.append(forecast_bands(setup, read=False))
+            columns |= {column.name: column for column in columns_of(fields_of(setup))}
+            where = f"point {index}" if len(self.points) > bands else ""
             found, space = (
                 [setup.metric_aside, *self._cautions(setup)],
                 setup.method.uncertainty.space,
@@ -117,6 +151,8 @@ class Campaign:
             here = unused_keys(
                 setup.job, "run", setup.observations, orbits=setup.population.has_orbits
             )
+            if self.job.limits and not self.job.population.frequency:
+                del here["population.frequency"]  # The band has set it.
             idle, used = here | idle, used | (given_keys(setup.job).keys() - here.keys())
         name_unused({key: why for key, why in idle.items() if key not in used})
         for sentence in group(cautions, "points"):
@@ -126,13 +162,26 @@ class Campaign:
             rows=self.job.trials,
             columns=tuple(columns.values()),
             warnings=warnings,
-            notes=self.notes,
+            arrays=stored_forecasts(forecasts),
+            notes={**self.notes, "limits": limit_notes(self.job)} if forecasts else self.notes,
         )
+
+    def _checked(self, index: int, bands: int) -> Setup:
+        """The set-up of this point, once it is checked; of its `bands`, only a few are."""
+        if self.job.limits:
+            check_bands([self.setup(index + k) for k in sorted({0, bands // 2, bands - 1})])
+            return self.setup(index)
+        (setup := self.setup(index)).check_population()
+        if setup.archive:
+            setup.archive.check_noise(setup.observations, setup.population.extremes())
+        if setup.job.searches:
+            check_search(setup)
+        return setup
 
     def _cautions(self, setup: Setup) -> list[str]:
         """The cautions on a zoom's plan that hold for most of the sampled sources."""
         population, method, found = setup.population, setup.method, []
-        if not isinstance(method, Zoom):
+        if not isinstance(method, Zoom) or self.job.limits:
             return []
         for source in (s for s in sampled_sources(setup, np.zeros(_SAMPLED)) if s[2] > 4):
             plan = (planner := method.planner(*source)[0]).plan()

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from mcfollowup.campaign.work import Work
     from mcfollowup.execution.profiles import Profile
+    from mcfollowup.report.limit_plans import PredictedLimits
     from mcfollowup.report.plans import Plans
     from mcfollowup.report.results import Results
 
@@ -21,7 +22,7 @@ _IMAGES = (".png", ".pdf", ".svg", ".jpg", ".eps")
 _NUMBERS = re.compile(r"\[\n([-+\d.e,\s]+)\]")  # A list of them gets one line.
 
 
-def show(answer: "Plans | Results", as_json: bool = False) -> None:
+def show(answer: "Plans | PredictedLimits | Results", as_json: bool = False) -> None:
     if as_json:
         text = json.dumps(answer.to_json(), indent=2)
         print(_NUMBERS.sub(lambda found: f"[{' '.join(found[1].split())}]", text))

@@ -18,19 +18,24 @@ def summary(
     as_json: AsJson = False,
     csv: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Also write a row for each point or candidate as CSV."),
+        typer.Option(metavar="FILE", help="Also write each point, limit or candidate as CSV."),
+    ] = None,
+    latex: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write the limits, or the first table, as LaTeX."),
     ] = None,
 ) -> None:
-    """Print the probabilities or verdicts in a results file, finished or not."""
-    from mcfollowup.report.export import as_csv, save
+    """Print the probabilities, limits or verdicts in a results file, finished or not."""
+    from mcfollowup.report.export import as_csv, as_latex, save
     from mcfollowup.report.results import load
 
     results = load(file)
-    if csv:
-        save(csv, as_csv(results))
+    files = [(path, text) for path, text in ((csv, as_csv), (latex, as_latex)) if path]
+    for path, text in files:
+        save(path, text(results))
     show(results, as_json)
-    if csv:
-        wrote(csv, as_json)
+    for path, _ in files:
+        wrote(path, as_json)
 
 
 def report(

@@ -47,7 +47,7 @@ def calibrate(job: Job, output: Path, execute: Execute, say: Callable[[str], Non
         )
     if job.followup.method != 1:
         raise job.error("followup.method", "calibration improves on Method 1; set it to 1")
-    given, job = job, with_settings(job, _UNCALIBRATED | {"stop": None})
+    given, job = job, with_settings(job, _UNCALIBRATED | {"stop": None} | _alone(job))
     plain = Campaign.from_job(job).setup(0)
     with collecting() as warnings:
         name_unused(
@@ -75,6 +75,12 @@ def calibrate(job: Job, output: Path, execute: Execute, say: Callable[[str], Non
     job = with_settings(job, values)
     execute(Campaign.from_job(job, notes={"calibration": found}, warnings=warnings), output)
     shutil.rmtree(rounds, ignore_errors=True)
+
+
+def _alone(job: Job) -> dict[str, None]:
+    """The settings that take the search out of a trial."""
+    keys = ("limits", "search.threshold", "search.mismatch", "search.loss")
+    return dict.fromkeys(keys) if job.searches else {}
 
 
 def _search(job: Job, folder: Path, execute: Execute, say: Callable[[str], None]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from mcfollowup.analysis.intervals import wilson
+from mcfollowup.analysis.stopping import has_limits
 from mcfollowup.data.sharing import Bar
 from mcfollowup.execution.schedule import Schedule
 from mcfollowup.execution.terminal import say, span
@@ -59,6 +60,8 @@ class Progress:
         if self._header.kind == "follow-up":
             return [f"{count} {verdict}" for verdict, count in sorted(schedule.verdicts.items())]
         state, points = schedule.points[schedule.point], len(schedule.points)
+        if has_limits(self._header):
+            return [f"{schedule.ended}/{points} bands"]
         if not state.signals:
             return []
         low, high = wilson(state.detected, state.signals)

@@ -8,9 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mcfollowup.analysis.criteria import above_threshold
-from mcfollowup.analysis.intervals import stopping_trial
-from mcfollowup.analysis.summary import summary_table
+from mcfollowup.analysis.stopping import kept_trials
+from mcfollowup.analysis.summary import by_point, summary_table
 from mcfollowup.errors import InputError
 from mcfollowup.execution.terminal import say
 from mcfollowup.store.hdf5 import opened
@@ -75,12 +74,7 @@ def merge(inputs: Sequence[Path], output: Path) -> None:
 def _limits(header: Header, table: Table) -> list[int]:
     """How many trials each point keeps, decided on its unbroken run from trial 0."""
     assert header.half_width is not None
-    edges = np.searchsorted(table["point"], np.arange(1, len(header.points)))
-    trials, detections = np.split(table["trial"], edges), np.split(above_threshold(table), edges)
-    return [
-        stopping_trial(detected[trial == np.arange(len(trial))], header.half_width) or header.trials
-        for trial, detected in zip(trials, detections, strict=True)
-    ]
+    return [kept_trials(header, rows) or header.trials for rows in by_point(header, table)]
 
 
 def _keeping(journal: Journal, header: Header, saved: Table) -> Header:

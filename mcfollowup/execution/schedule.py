@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mcfollowup.analysis.criteria import above_threshold, injected
 from mcfollowup.analysis.intervals import stopping_trial
+from mcfollowup.analysis.stopping import LIMIT_INPUTS, has_limits, has_stopped, kept_trials
 from mcfollowup.analysis.summary import SUMMARY_INPUTS
 from mcfollowup.followup.outcome import Status
 from mcfollowup.store.header import Header
@@ -43,6 +44,7 @@ class PointState:
     stopped: bool = False
     outcomes: bytearray = field(default_factory=bytearray)  # By trial; kept only for `stop`.
     judged: int = 0
+    rows: list[Table] = field(default_factory=list)  # Of a band of limits, likewise.
 
 
 class Schedule:
@@ -58,9 +60,15 @@ class Schedule:
         self.errors = 0
         self.point = 0  # The latest that rows came in for.
         self.points: list[PointState] = []
+        self.left = 0  # Trials to do or in flight, at most.
+        self.done = 0  # Trials finished, in this run or before.
+        self.ended = 0  # Points with nothing left.
+        self._next = 0  # No earlier point has trials to hand out.
         self.waiting: set[int] = set()
         wanted = range(shard[0] - 1, header.trials, shard[1])
-        columns = {name: saved[name] for name in SUMMARY_INPUTS if name in saved}
+        self._bands = has_limits(header)
+        names = SUMMARY_INPUTS + LIMIT_INPUTS * (self._bands and self._half_width is not None)
+        columns = {name: saved[name] for name in set(names) if name in saved}
         edges = np.searchsorted(columns["point"], np.arange(len(header.points) + 1))
         for point in range(len(header.points)):
             span = slice(edges[point], edges[point + 1])
@@ -74,12 +82,8 @@ class Schedule:
                 self.waiting = set(lacking[waits].tolist())
                 todo = missing(wanted, np.union1d(rows["trial"], lacking[waits]))
             self.points.append(PointState(deque(todo), left))
+            self.left, self.ended = self.left + left, self.ended + (not left)
             self._count(self.points[-1], rows)
-
-    @property
-    def left(self) -> int:
-        """Trials to do or in flight, at most."""
-        return sum(state.left for state in self.points)
 
     @property
     def to_run(self) -> int:
@@ -87,48 +91,73 @@ class Schedule:
         return self.left - len(self.waiting)
 
     @property
-    def done(self) -> int:
-        """Trials finished, in this run or before."""
-        return sum(state.done for state in self.points)
-
-    @property
     def all_handed_out(self) -> bool:
         """Whether nothing is left but what is in flight."""
-        return not any(state.todo for state in self.points)
+        while self._next < len(self.points) and not self.points[self._next].todo:
+            self._next += 1
+        return self._next == len(self.points)
 
     def take(self, slots: int, size: int | None = None) -> TrialBatch | None:
         """The next batch. Near the end, batches shrink so that `slots` workers finish together."""
-        for point, state in enumerate(self.points):
-            if state.todo:
-                size = size or min(state.batch_size, math.ceil(self.to_run / (4 * slots)))
-                trials = state.todo.popleft()
-                self.give_back(TrialBatch(point, trials[size:]))
-                return TrialBatch(point, trials[:size])
-        return None
+        if self.all_handed_out:
+            return None
+        point, state = self._next, self.points[self._next]
+        if self._bands and not state.done:  # Neighbouring bands cost alike.
+            state.batch_size = self.points[self.point].batch_size
+        size = size or min(state.batch_size, math.ceil(self.to_run / (4 * slots)))
+        trials = state.todo.popleft()
+        self.give_back(TrialBatch(point, trials[size:]))
+        return TrialBatch(point, trials[:size])
 
     def give_back(self, batch: TrialBatch) -> None:
         """Put trials that did not run at the front of their point."""
         if batch.trials and not self.points[batch.point].stopped:
             self.points[batch.point].todo.appendleft(batch.trials)
+            self._next = min(self._next, batch.point)
 
     def record(self, batch: TrialBatch, rows: Table, fraction: float) -> None:
         """Count a batch's rows, which took this `fraction` of the time that a batch should."""
         state, count = self.points[batch.point], len(rows["trial"])
         self.point = batch.point
         self.give_back(TrialBatch(batch.point, batch.trials[count:]))
-        state.left -= count
+        self._finish(state, count)
         state.batch_size = max(1, min(round(count / max(fraction, 1 / 8)), LARGEST_BATCH))
         self._count(state, rows)
 
     def record_members(self, rows: Table) -> None:
         """Count the rows of candidates that were `waiting`."""
         self.waiting.difference_update(rows["trial"].tolist())
-        self.points[0].left -= len(rows["trial"])
+        self._finish(self.points[0], len(rows["trial"]))
         self._count(self.points[0], rows)
+
+    def _finish(self, state: PointState, count: int) -> None:
+        state.left, self.left = state.left - count, self.left - count
+        self.ended += bool(count and not state.left)
+
+    def _stop(self, state: PointState) -> None:
+        self._finish(state, state.left)
+        state.stopped, state.outcomes, state.rows = True, bytearray(), []
+        state.todo.clear()
+
+    def _judge_band(self, state: PointState, rows: Table) -> None:
+        """Stop a band whose limit is known well enough. Only unfinished bands keep their rows."""
+        state.rows = [*state.rows, rows] if state.left else []
+        if not state.rows:
+            return
+        joined = {n: np.concatenate([part[n] for part in state.rows]) for n in LIMIT_INPUTS}
+        order = np.argsort(joined["trial"])
+        state.rows = [joined := {name: values[order] for name, values in joined.items()}]
+        judged, state.judged = state.judged, int(np.sum(joined["trial"] == np.arange(len(order))))
+        if (
+            kept_trials(self._header, joined, judged)
+            if judged
+            else has_stopped(self._header, joined)
+        ):
+            self._stop(state)
 
     def _count(self, state: PointState, rows: Table) -> None:
         trials = rows["trial"]
-        state.done += len(trials)
+        state.done, self.done = state.done + len(trials), self.done + len(trials)
         self.errors += int(np.sum(rows["status"] == Status.ERROR.value))
         if self._header.kind == "follow-up":
             self.verdicts.update(filter(None, rows["verdict"]))
@@ -138,6 +167,9 @@ class Schedule:
         state.detected += int(detected.sum())
         if self._half_width is None or not len(trials):
             return
+        if self._bands:
+            self._judge_band(state, rows)
+            return
         state.outcomes += bytes([_UNKNOWN]) * (int(trials.max()) + 1 - len(state.outcomes))
         np.frombuffer(state.outcomes, np.uint8)[trials] = detected
         gap = state.outcomes.find(_UNKNOWN, state.judged)
@@ -145,8 +177,7 @@ class Schedule:
         if unbroken > 1.01 * state.judged:  # Judging after every batch would take quadratic time.
             state.judged = unbroken
             if stopping_trial(np.frombuffer(state.outcomes[:unbroken], bool), self._half_width):
-                state.stopped, state.left, state.outcomes = True, 0, bytearray()
-                state.todo.clear()
+                self._stop(state)
 
 
 def missing(wanted: range, done: NDArray[Any]) -> list[range]:

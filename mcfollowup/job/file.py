@@ -14,6 +14,7 @@ import numpy as np
 from mcfollowup.errors import InputError
 from mcfollowup.formats.parsing.yaml_file import read_yaml
 from mcfollowup.job.job import TABLE, Job, SourceTable
+from mcfollowup.job.limit_keys import MAX_BANDS
 from mcfollowup.job.observation_keys import NOISE_KEYS, TIME_KEYS
 from mcfollowup.job.population_keys import STRENGTHS
 from mcfollowup.job.schema import validate
@@ -140,6 +141,17 @@ def sweep_points(job: Job) -> list[dict[str, Any]]:
     for parameters in points:
         job_at(job, parameters)
     return points
+
+
+def campaign_points(job: Job) -> list[dict[str, Any]]:
+    """`sweep_points`, each of which is divided into the bands of any `limits`."""
+    points = sweep_points(job)
+    if job.limits is None:
+        return points
+    if (count := len(points) * job.limits.bands.count) > MAX_BANDS:
+        raise job.error("sweep", f"{count} bands exceed the limit of {MAX_BANDS}; split the job")
+    edges = job.limits.bands.edges
+    return [point | {"population.frequency": list(band)} for point in points for band in edges]
 
 
 def job_at(job: Job, parameters: Mapping[str, Any]) -> Job:

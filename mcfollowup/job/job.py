@@ -1,30 +1,26 @@
 """The job, and its keys outside the sections."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import (
-    Field,
-    PrivateAttr,
-)
+from pydantic import Field, PrivateAttr, model_validator
 
 from mcfollowup.errors import InputError
 from mcfollowup.job.followup_keys import FollowUpKeys
+from mcfollowup.job.limit_keys import LimitKeys, with_limit_defaults
 from mcfollowup.job.observation_keys import ObservationKeys
-from mcfollowup.job.population_keys import PopulationKeys
-from mcfollowup.job.schema import (
-    Number,
-    Section,
-    Whole,
-)
+from mcfollowup.job.population_keys import STRENGTHS, PopulationKeys
+from mcfollowup.job.schema import BadKey, Number, Section, Whole
 from mcfollowup.job.search_keys import SearchKeys
 from mcfollowup.job.user_vetoes import Packed
 from mcfollowup.job.values import ALL
 
 MAX_TRIALS = 10**9
 TABLE = "(a table)"
+_CHOSEN = tuple(f"population.{key}" for key in ("frequency", *STRENGTHS))  # by limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +35,8 @@ class StopKeys(Section):
 
     half_width: Annotated[Number, Field(gt=0, lt=0.5)] = Field(
         description="End a point once the 95% interval of its detection probability reaches no "
-        "further than this from the estimate."
+        "further than this from the estimate. With `limits`, end a band once the interval of its "
+        "95% limit is within this share of the limit, or it plainly gets none."
     )
 
 
@@ -61,7 +58,8 @@ class Job(Section):
     )
     trials: Annotated[Whole, Field(ge=1, le=MAX_TRIALS)] = Field(
         default=1000,
-        description="Signals to inject and follow up at each point of the sweep, up to 1e9.",
+        description="Signals to inject and follow up at each point of the sweep, and in "
+        "each band of `limits`; up to 1e9.",
     )
     seed: Annotated[Whole, Field(ge=0)] = Field(
         default=1,
@@ -80,6 +78,12 @@ class Job(Section):
     followup: FollowUpKeys = Field(
         default=FollowUpKeys(), description="How a candidate is followed up."
     )
+    limits: LimitKeys | None = Field(
+        default=None,
+        description="Makes the campaign one for upper limits, which chooses its sources' "
+        "frequencies and strengths. By default the sky is then isotropic, and the method the "
+        "ladder.",
+    )
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] | None = Field(
         default=None,
         description="Dotted keys, each with a list of values. Every combination is a point, and "
@@ -95,6 +99,38 @@ class Job(Section):
     # What was given in memory: the sources, and the user's vetoes by name.
     _table: SourceTable | None = PrivateAttr(None)
     _vetoes: dict[str, Packed] = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _limit_defaults(cls, data: Any) -> Any:
+        return with_limit_defaults(data) if isinstance(data, Mapping) else data
+
+    @model_validator(mode="after")
+    def _fit_for_limits(self) -> Self:
+        if self.limits is None:
+            return self
+        swept = self.sweep or {}
+        if (not self.search or self.search.threshold is None) and "search.threshold" not in swept:
+            raise BadKey(
+                "search.threshold",
+                "a limit says what the search would have found; give its threshold on the mean "
+                "2F, a table of bands, or its toplist",
+            )
+        if self.population.sources:
+            raise BadKey("population.sources", "limits draw their own sources; leave it out")
+        if self.observation.start_at_disturbance:
+            raise BadKey("observation.start_at_disturbance", "limits need sources; leave it out")
+        for key in swept:
+            if key.split(".")[0] == "limits" or key in _CHOSEN:
+                raise BadKey(
+                    f"sweep.{key}", "`limits` decides it for the whole file; sweep another"
+                )
+        return self
+
+    @property
+    def searches(self) -> bool:
+        """Whether a trial runs the search, and must pass its threshold."""
+        return bool(self.search and self.search.in_loop)
 
     def error(self, key: str, message: str) -> InputError:
         """An error that names the job's file and one of its keys."""

@@ -22,7 +22,8 @@ def build_population(job: Job, inputs: Inputs, ref_time: float) -> Population:
     sources = inputs.read(job, "population.sources", keys.sources) if keys.sources else None
     if sources is None and keys.frequency is None:
         raise job.error("population.frequency", "give it, or a list in population.sources")
-    if keys.strength is None and (sources is None or np.isnan(sources["h0"]).any()):
+    lacking = sources is None or np.isnan(sources["h0"]).any()
+    if keys.strength is None and lacking and not job.limits:
         raise job.error("population", "give the strength as one of mean_two_f, h0 and depth")
     if sources is not None:
         _check_listed_orbits(job, sources)

@@ -14,7 +14,7 @@ from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.signals.source import SPINS
 
-Command = Literal["run", "plan", "follow-up", "calibrate"]
+Command = Literal["run", "plan", "follow-up", "calibrate", "predict"]
 Reasons = Iterator[tuple[Iterable[str], str]]  # keys of one section, and why they are idle
 
 _STRAYS = ("glitch", "wandering", "transient")
@@ -38,11 +38,15 @@ def unused_keys(
 ) -> dict[str, str]:
     """Why each idle key is so, by its dotted name.
 
-    `stages` are the job's data, and `orbits` says whether any source or candidate is in a binary.
+    `orbits` says whether any source or candidate is in a binary. "predict" is `plan` for limits.
     """
     given, found = given_keys(job), dict[str, str]()
+    if command == "predict":
+        found = {key: why for keys, why in _prediction(job) for key in keys if key in given}
+        command = "run"
     for prefix, reasons in (
         ("", _top(command)),
+        ("", _selection(job, command)),
         ("observation.", _observation(job, command, observations)),
         ("observation.", _detector_entries(job, observations.detectors)),
         ("population.", _population(job, command)),
@@ -88,6 +92,42 @@ def _top(command: Command) -> Reasons:
         yield ("trials", "seed", "stop"), _REAL
     elif command == "calibrate":
         yield ("stop",), "a calibration runs all of its trials"
+
+
+def _selection(job: Job, command: Command) -> Reasons:
+    """The search in a trial, and limits."""
+    in_loop = "search.threshold", "search.mismatch", "search.loss"
+    if command != "run":
+        reasons = {"plan": _ONE_CANDIDATE, "follow-up": _REAL}
+        yield ("limits", *in_loop), reasons.get(command, "`calibrate` tunes the follow-up alone")
+    elif job.limits:
+        chosen = (f"population.{key}" for key in ("frequency", *STRENGTHS))
+        yield chosen, "`limits` chooses the frequencies and the strengths"
+        if not job.limits.follow_up:
+            yield _follow_up_keys(job), "limits.follow_up is false"
+    if job.followup.method != "ladder":
+        yield ("search.templates",), "followup.method is not `ladder`"
+    if command == "run" and job.search and job.searches and job.search.mismatch != 0:
+        if job.followup.method != "ladder":
+            yield ("followup.refine",), "a candidate from the search's grid is always refined"
+        if (job.search.mismatch or 0) > job.followup.search_mismatch:
+            yield ("followup.search_mismatch",), "search.mismatch is larger, and takes its place"
+
+
+def _prediction(job: Job) -> Reasons:
+    yield ("trials", "seed", "stop", "sweep"), "`plan` runs no trials"
+    rough = "disturbances", "bumps", "level_scatter", "loud_sfts", "calibration_error"
+    idle = [f"observation.{key}" for key in rough] + [f"population.{key}" for key in _STRAYS]
+    yield idle, "`plan` predicts for steady sources in Gaussian noise; `run` measures the rest"
+    yield _follow_up_keys(job), "`plan` predicts what passes the threshold, before any follow-up"
+
+
+def _follow_up_keys(job: Job) -> list[str]:
+    """All but those that also say what the search's grid covers."""
+    shared = {"spindowns", "directed", "orbit"}
+    shared |= {"search_mismatch"} if job.search and job.search.mismatch is None else set()
+    names = [name for name in type(job.followup).model_fields if name not in shared]
+    return ["search.templates", *(f"followup.{name}" for name in names)]
 
 
 def _observation(job: Job, command: Command, observations: ObservationPair) -> Reasons:
@@ -174,7 +214,10 @@ def _ladder(job: Job, orbits: bool) -> Reasons:
         yield (f"uncertainty.{name}" for name in ("asini", "period", "tasc", "ecc")), _ISOLATED
         searched = (*SPINS[: keys.spindowns + 1], *["sky"] * (not keys.directed))
         if all(getattr(keys.uncertainty, name, None) is not None for name in searched):
-            yield ("search_mismatch",), "followup.uncertainty gives every half-width"
+            yield (
+                ("search_mismatch",) * (not job.searches),
+                "followup.uncertainty gives every half-width",
+            )
 
 
 def _zoom(job: Job, command: Command) -> Reasons:
@@ -188,7 +231,7 @@ def _zoom(job: Job, command: Command) -> Reasons:
             "`plan` starts from a candidate that is refined already",
         )
         return
-    if not (keys.refine is not False if command == "follow-up" else keys.refine):
+    if not (keys.refine is not False if command == "follow-up" else keys.refine or job.searches):
         yield ("search_mismatch",), "it sizes the refinement, and followup.refine is false"
     if keys.method == 2:
         yield ("p_fa",), "Method 2 takes its threshold from followup.p_det"

@@ -6,7 +6,7 @@ from itertools import groupby
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mcfollowup.analysis.criteria import injected, is_ladder
+from mcfollowup.analysis.criteria import injected, is_ladder, selected
 from mcfollowup.analysis.findings import Findings
 from mcfollowup.analysis.sensitivity import Sensitivity
 from mcfollowup.report import plots
@@ -34,11 +34,11 @@ _SIGNAL_AND_NOISE: Captions = {
 
 def campaign_sections(results: Findings) -> Iterator[ReportSection]:
     """The sections that suit the campaign's method and population."""
-    trials = results.trials
+    trials = results.trials[selected(results.trials)]
     pooled = ", all points together" if len(results.summary) > 1 else ""
     climbed = trials["stages"].ne("") if is_ladder(trials) else pd.Series(False, trials.index)
     zoomed = trials[~climbed] if is_ladder(trials) else trials
-    signals = bool(injected(trials).any())
+    signals = bool(injected(results.trials).any())
 
     if results.sensitivity:
         yield _curves(results.sensitivity)
@@ -77,7 +77,9 @@ def _against_the_plan(results: Findings, signals: bool) -> Iterator[Picture]:
 def _verdicts(results: Findings, pooled: str) -> Iterator[Picture]:
     yield picture("How the candidates ended.", plots.verdicts, results)
     yield picture(f"What each veto stopped, with 95% intervals{pooled}.", plots.vetoes, results)
-    if is_ladder(results.trials):
+    if "search_two_f" in results.trials:
+        yield picture(f"The step that lost each trial{pooled}.", plots.funnel, results)
+    elif is_ladder(results.trials):
         caption = f"Where the trials that were not confirmed left the ladder{pooled}."
         yield picture(caption, plots.last_stages, results.trials)
 
@@ -107,7 +109,7 @@ def _costs(results: Findings, pooled: str) -> list[Picture]:
         shown[plots.cpu_times] = f"CPU time, with and without the signal{pooled}."
     else:
         shown[plots.costs] = f"Computing cost{pooled}."
-    pictures = _each(results.trials, shown)
+    pictures = _each(results.trials[selected(results.trials)], shown)
     for name, column in (("Coherent time", "median_duration"), ("Templates", "median_templates")):
         if swept and not (ladder and column == "median_duration"):
             pictures.append(picture(f"{name} along the sweep.", plots.sweep, results, column))

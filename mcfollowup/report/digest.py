@@ -7,12 +7,14 @@ from itertools import groupby
 from mcfollowup.analysis.criteria import is_ladder
 from mcfollowup.analysis.findings import Findings
 from mcfollowup.analysis.intervals import too_many
+from mcfollowup.analysis.stopping import has_limits
 from mcfollowup.followup.outcome import Status
 from mcfollowup.formats.words import counted, time_span
 from mcfollowup.report import tables, verdict_tables
 from mcfollowup.report.candidate_tables import candidate_tables
 from mcfollowup.report.headline import headline
 from mcfollowup.report.layout import table_lines, wrapped
+from mcfollowup.report.limit_tables import funnel_block, limit_blocks
 from mcfollowup.report.phrases import printable, whole
 from mcfollowup.report.tables import Block
 
@@ -40,6 +42,8 @@ class Digest:
 def digest(results: Findings) -> Digest:
     """Put the results into words."""
     header, points = results.header, results.summary.to_dict("records")
+    if has_limits(header):
+        return _limits(results)
     if header.kind == "follow-up":
         blocks = candidate_tables(results.trials)
     elif len(points) == 1:
@@ -52,10 +56,24 @@ def digest(results: Findings) -> Digest:
         blocks.append(verdict_tables.verdicts(header, points))
         blocks += verdict_tables.vetoes(header, results.vetoes)
         blocks.append(verdict_tables.disturbances(results.trials))
+    if "search_two_f" in results.trials:
+        blocks.append(funnel_block(results.funnel, placed=False))
     if found := header.notes.get("calibration"):
         blocks.append(tables.calibration(found))
     return Digest(
         name=header.name,
+        answer=headline(results),
+        blocks=[block for block in blocks if block.rows],
+        facts=list(_facts(results)),
+        warnings=[*_warnings(results), *results.warnings],
+    )
+
+
+def _limits(results: Findings) -> Digest:
+    notes = results.header.notes["limits"]
+    blocks = [*limit_blocks(results.limits, notes), funnel_block(results.funnel, placed=True)]
+    return Digest(
+        name=results.header.name,
         answer=headline(results),
         blocks=[block for block in blocks if block.rows],
         facts=list(_facts(results)),
@@ -77,7 +95,7 @@ def as_text(content: Digest) -> str:
 def _facts(results: Findings) -> Iterator[str]:
     header, summary = results.header, results.summary
     total = summary["trials"].sum()
-    if len(summary) == 1 and (row := summary.iloc[0])["status_ok"]:
+    if len(summary) == 1 and (row := summary.iloc[0])["median_duration"] > 0:
         count, span = whole(row["median_templates"]), time_span(row["median_duration"])
         templates = f"{count} template{'s' * (count != '1')}"
         if "stages" in results.trials:
@@ -90,7 +108,12 @@ def _facts(results: Findings) -> Iterator[str]:
             early = "stopped early" if is_ladder(results.trials) else "not followed up"
             yield f"{counted(count, 'trial')} {early}, so missed: {reason} ({status})."
     stopped = ((summary["trials"] < header.trials) & (summary["trials_missing"] == 0)).sum()
-    if stopped:
+    if stopped and has_limits(header):
+        yield (
+            f"{counted(stopped, 'band')} stopped before {header.trials:,} trials, with a limit "
+            f"known to {header.half_width:.1%} or plainly none."
+        )
+    elif stopped:
         yield (
             f"{counted(stopped, 'point')} stopped before {header.trials:,} trials, on reaching "
             f"an interval within {header.half_width:g} of the probability."
@@ -115,7 +138,7 @@ def _warnings(results: Findings) -> Iterator[str]:
             f"{counted(results.errors, row)} raised an error; run the same command again to "
             f"retry. The first was {row} {first['trial']}{where}: {first['message']}"
         )
-    if results.header.kind == "campaign":
+    if "false_alarm_count" in summary:
         alarms = (summary[c] for c in ("false_alarm_count", "signals_searched", "planned_p_fa"))
         if high := too_many(*alarms).sum():
             where = f" at {counted(high, 'point')}" if len(summary) > 1 else ""

@@ -6,18 +6,32 @@ import h5py
 import pandas as pd
 
 from mcfollowup.analysis.findings import Findings
+from mcfollowup.analysis.stopping import has_limits
 from mcfollowup.errors import InputError
+from mcfollowup.report.digest import digest
+from mcfollowup.report.latex import block_latex, limits_latex
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def as_csv(results: Findings) -> str:
-    """A row for each point of a campaign, or for each candidate of a follow-up."""
-    follow_up = results.header.kind == "follow-up"
-    table = results.trials.drop(columns="point") if follow_up else _points(results)
+    """A row for each point of a campaign, each of its limits, or each candidate of a follow-up."""
+    if results.header.kind == "follow-up":
+        table = results.trials.drop(columns="point")
+    else:
+        table = results.limits if has_limits(results.header) else _points(results)
     text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     table = table.assign(**{name: table[name].map(_as_text) for name in text})
     return table.rename(columns=_as_text).to_csv(index=False, lineterminator="\r\n")
+
+
+def as_latex(results: Findings) -> str:
+    """The limits as a table for a paper; of any other file, the first table of its summary."""
+    if has_limits(results.header):
+        return limits_latex(results.limits)
+    if not (blocks := digest(results).blocks):
+        raise InputError(f"{results.path}: has no finished row to put in a table; run it first")
+    return block_latex(blocks[0])
 
 
 def _points(results: Findings) -> pd.DataFrame:

@@ -1,14 +1,18 @@
 """The answer in a sentence, after whatever decided it in place of the searches."""
 
+import numpy as np
+
 from mcfollowup.analysis.candidates import SURVIVING, leads
 from mcfollowup.analysis.causes import Cause
-from mcfollowup.analysis.criteria import above_threshold, injected, is_ladder
+from mcfollowup.analysis.criteria import above_threshold, injected, is_ladder, selected
 from mcfollowup.analysis.findings import Findings
 from mcfollowup.analysis.intervals import too_many
+from mcfollowup.analysis.stopping import has_limits
 from mcfollowup.analysis.summary import is_number, swept_keys
 from mcfollowup.followup.outcome import VERDICTS
 from mcfollowup.formats.words import counted
 from mcfollowup.report import tables
+from mcfollowup.report.limit_tables import limits_headline
 from mcfollowup.report.phrases import job_value, probability, settings
 from mcfollowup.report.tables import Record
 
@@ -18,7 +22,9 @@ def headline(results: Findings) -> str:
     if results.trials.empty:
         return f"No {results.header.noun} has finished yet."
     points = results.summary.to_dict("records")
-    if results.header.kind == "follow-up":
+    if has_limits(results.header):
+        answer = limits_headline(results.limits, results.header.notes["limits"])
+    elif results.header.kind == "follow-up":
         answer = _verdicts(points[0]) + _clusters(results)
     elif len(signals := [row for row in points if row["signals"]]) > 1:
         answer = _sweep(results) + _other_misses(results)
@@ -89,11 +95,15 @@ def _detection(results: Findings, row: Record) -> str:
     if not row["above_threshold_low"] <= planned <= row["above_threshold_high"]:
         relation = "above" if row["above_threshold_low"] > planned else "below"
     where = settings(results.header.points[row["point"]].parameters)
+    plan = f", {relation} the planned {planned:g}"
+    if "search_two_f" in results.trials:  # The plan is for what the threshold leaves.
+        mine = results.trials[(results.trials["point"] == row["point"]) & injected(results.trials)]
+        plan = f", of which {np.sum(~selected(mine)):,} stopped at the search's threshold"
     return (
         f"{f'With {where}, the' if len(results.summary) > 1 else 'The'} detection probability is "
         f"{probability(row['above_threshold_p'], row['trials'])} "
         f"(95% interval {tables.interval(row, 'above_threshold')}) "
-        f"in {counted(row['signals'], 'trial')}, {relation} the planned {planned:g}."
+        f"in {counted(row['signals'], 'trial')}{plan}."
     )
 
 
@@ -117,7 +127,7 @@ def _sweep(results: Findings) -> str:
         return (
             f"{level.efficiency:.0%} of signals {found} at h0 = "
             f"{tables.estimate(level.h0, '.2e')}, a depth of {tables.estimate(level.depth)} "
-            f"Hz^-1/2{where}{f'; {level.message}' if level.message else ''}."
+            f"Hz^-1/2{where}{f'; {level.message}' if level.message else ''}.{_whose(results)}"
         )
     run = results.summary[results.summary["signals"] > 0]
     most = results.summary["trials"].max()
@@ -127,12 +137,21 @@ def _sweep(results: Findings) -> str:
     if len(curves) == 1:
         level = curves[0].levels[0]
         return f"{overall}. The sensitivity at {level.efficiency:.0%} is {level.message}."
+    if "search_two_f" in results.trials:
+        return f"{overall}, with the search's threshold."
     missed = run["signals"] - run["above_threshold_count"]
     short = run["point"][too_many(missed, run["signals"], 1 - run["planned_p_det"])].tolist()
     return (
         f"{overall}, and is clearly below the plan at {len(short) or 'none'} of them"
-        f"{_onset(results, short)}."
+        f"{_onset(results, short)}.{_whose(results) if curves else ''}"
     )
+
+
+def _whose(results: Findings) -> str:
+    """A sensitivity reads like an upper limit, so say if no search stood before the follow-up."""
+    if "search_two_f" in results.trials:
+        return " That includes the search's threshold."
+    return " That is the follow-up's alone, and no upper limit: the job has no search.threshold."
 
 
 def _onset(results: Findings, short: list[int]) -> str:

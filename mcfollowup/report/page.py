@@ -4,11 +4,13 @@ import json
 import shlex
 from collections.abc import Iterator
 
-from mcfollowup.analysis.criteria import above_threshold, injected, is_ladder
+from mcfollowup.analysis.criteria import above_threshold, injected, is_ladder, selected
 from mcfollowup.analysis.findings import Findings
+from mcfollowup.analysis.stopping import has_limits
 from mcfollowup.report import plots
 from mcfollowup.report.campaign_sections import campaign_sections
 from mcfollowup.report.digest import digest
+from mcfollowup.report.limit_sections import limit_sections
 from mcfollowup.report.pages import render
 from mcfollowup.report.phrases import number
 from mcfollowup.report.pictures import ReportSection, picture
@@ -23,6 +25,8 @@ def report(results: Findings) -> str:
     """Make the page. It has no scripts and fetches nothing, and its size is bounded in trials."""
     campaign = results.header.kind == "campaign"
     sections = campaign_sections(results) if campaign else _follow_up(results)
+    if has_limits(results.header):
+        sections = limit_sections(results)
     return render(
         "report.html.jinja",
         digest=digest(results),
@@ -49,9 +53,12 @@ def _replays(results: Findings) -> Iterator[Block]:
     trials = results.trials
     signal = injected(trials)
     wrong = {"Missed trials": (signal & ~above_threshold(trials), signal.sum())}
+    if "search_two_f" in trials:
+        signal = signal & selected(trials)
+        wrong = {"Missed after the threshold": (signal & ~above_threshold(trials), signal.sum())}
     if "origin" in trials:
-        passed = ~signal & (trials["verdict"] == "confirmed").to_numpy()
-        wrong["Disturbances that were confirmed"] = passed, (~signal).sum()
+        passed = ~injected(trials) & (trials["verdict"] == "confirmed").to_numpy()
+        wrong["Disturbances that were confirmed"] = passed, (~injected(trials)).sum()
     for title, (chosen, total) in wrong.items():
         shown = trials.loc[thinned(trials[["trial"]][chosen], MAX_MISSED).index]
         rows = [_replay(results, row) for row in shown.to_dict("records")]
@@ -62,7 +69,8 @@ def _replays(results: Findings) -> Iterator[Block]:
 
 
 def _replay(results: Findings, row: Record) -> dict[str, str]:
-    swept, ladder, name = len(results.summary) > 1, is_ladder(results.trials), results.path.name
+    swept, name = len(results.summary) > 1, results.path.name
+    ladder = is_ladder(results.trials) or has_limits(results.header)
     file = shlex.quote(f"./{name}" if name.startswith("-") else name)
     return {
         "point": str(row["point"]) if swept else "",
@@ -70,7 +78,7 @@ def _replay(results: Findings, row: Record) -> dict[str, str]:
         "status": row["status"],
         "verdict": row.get("verdict", ""),
         "veto": row.get("veto", ""),
-        "mean 2F": number(row["mean_two_f"], ".2f"),
+        "mean 2F": number(row.get("mean_two_f", row.get("search_two_f")), ".2f"),
         "last 2F" if ladder else "loudest 2F": number(row["loudest_signal"], ".1f"),
         "threshold": number(row["two_f_threshold"], ".1f"),
         "loudest noise": "" if ladder else number(row["loudest_noise"], ".1f"),

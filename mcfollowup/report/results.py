@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mcfollowup.analysis.findings import Findings
 from mcfollowup.report.digest import as_text, digest
+from mcfollowup.report.export import as_latex
 
 
 class Results(Findings):
@@ -36,6 +37,15 @@ class Results(Findings):
     >>> results.trials.query("verdict == 'confirmed'")[["name", "frequency"]]  # doctest: +SKIP
     >>> {column.name: column.units for column in results.header.columns}  # doctest: +SKIP
     """
+
+    def to_latex(self) -> str:
+        """What `mcfollowup summary --latex` writes: the limits, or else the summary's first table.
+
+        Examples
+        --------
+        >>> print(mcfollowup.load("limits.h5").to_latex())  # doctest: +SKIP
+        """
+        return as_latex(self)
 
     def __repr__(self) -> str:
         return as_text(digest(self))

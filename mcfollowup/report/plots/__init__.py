@@ -1,7 +1,8 @@
 """The plots of the report. Each draws on the Matplotlib axis it is given, and returns it.
 
 After the axis `ax`, a plot takes `results` from `mcfollowup.load`; or `trials`, which is
-`results.trials` or some of its rows; or `row`, one candidate of a follow-up.
+`results.trials` or some of its rows; `limits`, which is `results.limits`; or `row`, one
+candidate of a follow-up.
 
 Examples
 --------
@@ -14,6 +15,7 @@ Examples
 import inspect
 
 from mcfollowup.report.plots.ladder import coverage, last_stages, recovered, verdicts, vetoes
+from mcfollowup.report.plots.limits import band_efficiency, funnel, limits_as, upper_limits
 from mcfollowup.report.plots.points import candidates, efficiency_curve, probabilities, sweep
 from mcfollowup.report.plots.rates import (
     convergence,

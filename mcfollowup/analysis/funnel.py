@@ -1,0 +1,46 @@
+"""Where injections or candidates were lost: how many enter and pass each step."""
+
+import numpy as np
+import pandas as pd
+
+from mcfollowup.analysis.candidates import leads
+from mcfollowup.analysis.criteria import injected, selected
+from mcfollowup.analysis.vetoes import vetoes_asked_for
+from mcfollowup.followup.outcome import Status
+from mcfollowup.store.header import Header
+
+COLUMNS = ("step", "entered", "passed", "lost")
+_NOT_RUN = (Status.ERROR.value, Status.UNUSABLE.value)
+
+
+def funnel(header: Header, trials: pd.DataFrame) -> pd.DataFrame:
+    """See `Findings.funnel`."""
+    if not any(name in trials for name in ("stages", "search_two_f")):
+        return pd.DataFrame(columns=COLUMNS)
+    counted = np.asarray(leads(trials) if header.kind == "follow-up" else injected(trials))
+    counted = counted | (not counted.any())  # A campaign may have only candidates on lines.
+    status, verdict, veto = (trials[name][counted] for name in ("status", "verdict", "veto"))
+    if "stage_count" in trials:
+        stages = trials["stage_count"].to_numpy()[counted]
+    elif "stages" in trials:
+        stages = trials["stages"][counted].str.count('"segments"').to_numpy()
+    else:
+        stages = np.ones(len(status), int)
+    followed = header.notes.get("limits", {}).get("follow_up", True)
+    missed = np.asarray(verdict != "confirmed")
+    steps = {"data": np.asarray(status.isin(_NOT_RUN))}
+    if "search_two_f" in trials:
+        steps["threshold"] = ~selected(trials)[counted]
+    steps["budget"] = np.asarray(status == Status.OVER_BUDGET.value)
+    steps = {name: lost for name, lost in steps.items() if lost.any() or name == "threshold"}
+    stages, unvetoed = np.maximum(stages, 1), missed & np.asarray(veto == "")
+    for stage in range(1, stages.max(initial=1) * followed + 1):
+        steps[f"stage {stage}"] = unvetoed & (stages == stage)
+    asked = [name for names in vetoes_asked_for(header) for name in names] * followed
+    for name in dict.fromkeys([*asked, *sorted(set(veto.unique()) - {""})]):
+        steps[f"{name} veto"] = missed & np.asarray(veto == name)
+    rows, left = [], np.ones(len(status), bool)
+    for name, lost in steps.items():
+        entered, left = int(left.sum()), left & ~lost
+        rows.append((name, entered, int(left.sum()), entered - int(left.sum())))
+    return pd.DataFrame(rows, columns=COLUMNS)
