@@ -22,8 +22,9 @@ CHECKS = (
     "detection",
     "data_reuse",
     "observing_runs",
+    "limits",
 )
-NEED_DATA = ("ladder", "observing_runs")
+NEED_DATA = ("ladder", "observing_runs", "limits")
 
 
 def main(arguments=None):

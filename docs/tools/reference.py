@@ -16,7 +16,7 @@ from pydantic.fields import FieldInfo
 
 import mcfollowup
 from docs.tools import terms
-from mcfollowup.campaign import columns
+from mcfollowup.campaign import columns, search_columns
 from mcfollowup.cli.main import app
 from mcfollowup.job.population_keys import Position
 from mcfollowup.report import plots
@@ -126,6 +126,8 @@ def column_groups() -> dict[str, dict[str, Iterable[Column]]]:
             "Trials of binaries": columns.TRIAL_ORBITS + columns.ORBIT_ERRORS,
             "Trials of signals that stray": columns.stray_fields(strays),
             "Trials with disturbances": columns.DISTURBED,
+            "Trials that run the search": search_columns.SEARCHED,
+            "Trials for limits": search_columns.PLACED,
         },
         "A follow-up": {
             "Every candidate": columns.candidate_fields(("H1",)),

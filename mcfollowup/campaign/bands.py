@@ -126,7 +126,7 @@ def limit_notes(job: Job) -> dict[str, Any]:
     """What reading the rows as limits needs to know of the job, in SI units."""
     keys, population = job.limits, job.population
     assert keys is not None
-    error = getattr(job.observation, "calibration_error", None)
+    error = job.observation.calibration_error
     return {
         "confidence": list(keys.confidence),
         "orientation": keys.orientation,

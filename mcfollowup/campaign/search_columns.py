@@ -1,6 +1,6 @@
 """The columns of trials that run the search, and the few that a campaign for limits stores."""
 
-from mcfollowup.campaign.columns import TRIAL, TRIAL_ORBITS, stray_fields, trial_fields
+from mcfollowup.campaign.columns import DISTURBED, TRIAL, TRIAL_ORBITS, stray_fields, trial_fields
 from mcfollowup.campaign.rows import Field, field
 from mcfollowup.job.setup import Setup
 from mcfollowup.signals.source import ORBIT
@@ -34,10 +34,15 @@ _KEPT = (
 )
 
 
-def fields_of(setup: Setup) -> tuple[Field, ...]:
-    """Those of one point of a campaign. Limits keep few, as they may have millions of rows."""
-    if not setup.job.limits:
+def fields_of(setup: Setup, *, followed: bool = True) -> tuple[Field, ...]:
+    """Those of one point of a campaign, or of its trials that were not `followed` up.
+
+    Limits keep few, as they may have millions of rows.
+    """
+    if followed and not setup.job.limits:
         return trial_fields(setup) + SEARCHED * setup.job.searches
     usual = TRIAL + TRIAL_ORBITS * setup.population.has_orbits
-    kept = tuple(one for one in usual if one.column.name in _KEPT)
-    return kept + stray_fields(setup.population.columns()) + SEARCHED + PLACED
+    own = stray_fields(setup.population.columns()) + SEARCHED
+    if setup.job.limits:
+        return tuple(one for one in usual if one.column.name in _KEPT) + own + PLACED
+    return usual + own + DISTURBED * bool(setup.job.observation.disturbances)

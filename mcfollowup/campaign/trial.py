@@ -91,7 +91,7 @@ def _searched_trial(setup: Setup, point: int, trial: int, spread: Spread) -> Tri
     if isinstance(setup, BandSetup):
         placement = setup.placement(scene.source.doppler.frequency)
         record = LimitRecord(**vars(record), placement=placement, followed=followed)
-    return Trial(fill(fields_of(setup), record), scene, outcome)
+    return Trial(fill(fields_of(setup, followed=followed), record), scene, outcome)
 
 
 def _inquiry(

@@ -18,6 +18,7 @@ Command = Literal["run", "plan", "follow-up", "calibrate", "predict"]
 Reasons = Iterator[tuple[Iterable[str], str]]  # keys of one section, and why they are idle
 
 _STRAYS = ("glitch", "wandering", "transient")
+_ROUGH = ("disturbances", "bumps", "level_scatter", "loud_sfts", "calibration_error")
 _ISOLATED = "no source or candidate is in a binary"
 _ZOOM: tuple[str, ...] = (
     "mismatch",
@@ -116,8 +117,7 @@ def _selection(job: Job, command: Command) -> Reasons:
 
 def _prediction(job: Job) -> Reasons:
     yield ("trials", "seed", "stop", "sweep"), "`plan` runs no trials"
-    rough = "disturbances", "bumps", "level_scatter", "loud_sfts", "calibration_error"
-    idle = [f"observation.{key}" for key in rough] + [f"population.{key}" for key in _STRAYS]
+    idle = [f"observation.{key}" for key in _ROUGH] + [f"population.{key}" for key in _STRAYS]
     yield idle, "`plan` predicts for steady sources in Gaussian noise; `run` measures the rest"
     yield _follow_up_keys(job), "`plan` predicts what passes the threshold, before any follow-up"
 
@@ -142,10 +142,11 @@ def _observation(job: Job, command: Command, observations: ObservationPair) -> R
         if keys.sft_duration != (duration := observations.search.sft_duration):
             yield ("sft_duration",), f"the SFTs are {duration:g} s long"
     if command in ("plan", "follow-up"):
-        yield (
-            ("disturbances", "start_at_disturbance"),
-            _ONE_CANDIDATE if command == "plan" else _REAL,
-        )
+        yield (*_ROUGH, "start_at_disturbance"), _ONE_CANDIDATE if command == "plan" else _REAL
+    elif keys.sfts:
+        yield ("bumps", "level_scatter", "loud_sfts"), "the SFTs have their own noise"
+    if keys.start_at_disturbance:
+        yield ("calibration_error",), "observation.start_at_disturbance injects no source"
     if command == "follow-up":
         reason = "each candidate keeps its own reference time, from its file or from --ref-time"
         yield ("ref_time",), reason
@@ -179,12 +180,12 @@ def _population(job: Job, command: Command) -> Reasons:
     if command == "follow-up":
         yield type(keys).model_fields, _REAL
     elif command == "plan":
-        yield (*STRENGTHS, "sources", "ref_time", *_STRAYS), _ONE_CANDIDATE
+        yield (*STRENGTHS, "sources", "ref_time", "braking_index", *_STRAYS), _ONE_CANDIDATE
         yield ("sky",) * (not isinstance(keys.sky, Position)), _ONE_CANDIDATE
     elif job.observation.start_at_disturbance:
         yield (*STRENGTHS, *_STRAYS), "observation.start_at_disturbance injects no source"
     if keys.sources and command != "plan":
-        drawn = ("frequency", "min_spindown_age", "f1dot", "spindowns", "sky")
+        drawn = ("frequency", "min_spindown_age", "f1dot", "spindowns", "braking_index", "sky")
         yield drawn, "population.sources lists the sources"
     if not keys.sources:
         yield ("ref_time",), "it dates listed sources; observation.ref_time dates those drawn"
@@ -193,6 +194,8 @@ def _population(job: Job, command: Command) -> Reasons:
         yield ("min_spindown_age",), "population.spindowns is 0"
     elif order == 1 and keys.f1dot and command != "plan":
         yield ("min_spindown_age",), "population.f1dot gives the only spin-down"
+    if not (keys.f1dot or keys.min_spindown_age):
+        yield ("braking_index",), "the sources have no first spin-down for it to act on"
     if not keys.min_spindown_age and order > bool(keys.f1dot):
         yield ("spindowns",), "no population.min_spindown_age gives the spin-downs a size"
 

@@ -50,6 +50,9 @@ LINE = {"observation.disturbances.amplitude": 1e-24}
 COMB = LINE | {"observation.disturbances.spacing": 1e-3}
 BLINKING = LINE | {"observation.disturbances.duty_cycle": 0.5}
 BINARY = {"population.binary": {"asini": 0.01, "period": "1 d", "ecc": 0.1}, "followup.orbit": []}
+BUMP = {"observation.bumps.height": 6, "observation.bumps.half_width": 4e-3}
+LOUD = {"observation.loud_sfts.share": 0.1, "observation.loud_sfts.factor": 10}
+LIMITS = {"search.threshold": 20, "limits.bands.start": 50, "limits.bands.stop": 50.01}
 WIDE = {"followup.kappa": 3}
 GLITCH = {"population.glitch.frequency": 1e-5}
 WALK = {"population.wandering.frequency": 1e-5}
@@ -93,6 +96,16 @@ SAMPLES = {
     "observation.disturbances.wander": (1e-4, LINE),
     "observation.disturbances.duty_cycle": (0.1, LINE),
     "observation.disturbances.mean_on": ("1 h", BLINKING),
+    "observation.bumps.frequency": (50.001, BUMP),
+    "observation.bumps.height": (3, BUMP),
+    "observation.bumps.half_width": (1e-3, BUMP),
+    "observation.bumps.detectors": ("H1", BUMP),
+    "observation.level_scatter": (0.2,),
+    "observation.loud_sfts.share": (0.3, LOUD),
+    "observation.loud_sfts.factor": (3, LOUD),
+    "observation.calibration_error.amplitude": (0.1,),
+    "observation.calibration_error.phase": (0.1,),
+    "population.braking_index": (5, {"population.f1dot": -1e-8}),
     "population.frequency": (50.002,),
     "population.min_spindown_age": ("1000 yr",),
     "population.f1dot": (-2e-9,),
@@ -118,6 +131,19 @@ SAMPLES = {
     "population.transient.share": (0.7, TRANSIENT),
     "population.transient.start": (START, TRANSIENT),
     "population.transient.decay": (True, TRANSIENT),
+    "search.threshold": (1000,),
+    "search.mismatch": (0.02,),
+    "search.loss": (0.5, {"search.mismatch": 0}),
+    "search.templates": (1e3, {"observation.segments": 1}),
+    "limits.bands.start": (49.99, LIMITS),
+    "limits.bands.stop": (50.02, LIMITS),
+    "limits.bands.width": (0.005, LIMITS),
+    "limits.confidence": (0.8, LIMITS),
+    "limits.orientation": ("best", LIMITS),
+    "limits.follow_up": (False, LIMITS),
+    "limits.distance": ("3 kpc", LIMITS),
+    "limits.age": ("300 yr", LIMITS),
+    "limits.moment_of_inertia": (2e38, LIMITS),
     "followup.method": (None,),  # another than the base's
     "followup.p_det": (0.7,),
     "followup.p_fa": (1e-30,),
@@ -212,6 +238,7 @@ def described(work):
     stored = {name: np.asarray(array).tobytes() for name, array in header.arrays.items()}
     stored = {name: value for name, value in stored.items() if not name.startswith("inputs/")}
     size = header.name, header.trials, header.half_width, len(header.points)
+    size += (header.notes.get("limits"),)
     return header.notes["warnings"], (size, stored), cache(lambda: repr(work.run(0, 0)))
 
 
@@ -280,7 +307,7 @@ CASES = [
     for command in (run, plan, follow_up, calibrate)
     for method in ((1,) if command is calibrate else (1, 2, "ladder"))
     for key in SAMPLES
-    if method == 1 or key.startswith("followup.")
+    if method == 1 or key.startswith(("followup.", "search."))
 ]
 
 
