@@ -20,6 +20,7 @@ from mcfollowup.campaign import columns, search_columns
 from mcfollowup.cli.main import app
 from mcfollowup.job.population_keys import Position
 from mcfollowup.report import plots
+from mcfollowup.report.limit_plans import PredictedLimits
 from mcfollowup.report.plans import Plans
 from mcfollowup.signals import laws
 from mcfollowup.store.columns import Column
@@ -159,6 +160,7 @@ def python() -> Iterator[str]:
     """Every public name. Sphinx fills in the docstrings."""
     public = {f"mcfollowup.{name}": getattr(mcfollowup, name) for name in mcfollowup.__all__}
     public["mcfollowup.report.plans.Plans"] = Plans
+    public["mcfollowup.report.limit_plans.PredictedLimits"] = PredictedLimits
     errors = {n: v for n, v in public.items() if inspect.isclass(v) and issubclass(v, Exception)}
     groups = {
         "Functions": {n: v for n, v in public.items() if inspect.isfunction(v)},

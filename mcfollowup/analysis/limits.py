@@ -25,7 +25,7 @@ _ORDER = (
 
 def limit_table(header: Header, trials: pd.DataFrame) -> pd.DataFrame:
     """See `Findings.limits`."""
-    notes, rows = header.notes["limits"], []
+    notes, rows = header.notes["limits"], list[dict[str, Any]]()
     columns = {name: trials[name].to_numpy() for name in _INPUTS}
     edges = np.searchsorted(trials["point"].to_numpy(), np.arange(len(header.points) + 1))
     for point in range(len(header.points)):

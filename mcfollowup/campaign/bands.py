@@ -145,13 +145,14 @@ def limit_notes(job: Job) -> dict[str, Any]:
 def ask_limits(job: Job, sfts: Any = None) -> tuple[Forecast, list[str]]:
     """A job's predicted limits, in these SFTs if any are given, and the notices on the way."""
     assert job.limits is not None
+    bands = job.limits.bands
     with collecting() as notes:
         job, inputs = (job, None) if sfts is None else attach_sfts(job, sfts)
-        first = Setup.of(job_at(job, {"population.frequency": job.limits.bands.edges[0]}), inputs)
+        first = Setup.of(job_at(job, {"population.frequency": bands.edges[0]}), inputs)
         forecast = forecast_bands(first, read=True)
         if all(forecast.lacks):
             raise job.error("limits.bands", f"no band can be searched: {forecast.lacks[0]}")
-        search_of(first).check(job.limits.bands.start)
+        search_of(first).check(bands.start)
         orbits = bool(job.population.binary)
         name_unused(unused_keys(job, "predict", first.observations, orbits=orbits))
     return forecast, notes

@@ -63,7 +63,7 @@ class Placement:
             (0.33, 1 / (1 + np.exp(-x / (width / 2))) / (1 + np.exp((x - top) / 0.1))),
             (0.12, np.ones(len(x))),
         )
-        return x, sum(share * part / np.trapezoid(part, x) for share, part in parts)
+        return x, np.sum([share * part / np.trapezoid(part, x) for share, part in parts], axis=0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

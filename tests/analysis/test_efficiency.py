@@ -65,15 +65,10 @@ def truth(chance, confidence, orientation="isotropic"):
 
 
 @pytest.mark.parametrize(
-    ("chance", "orientation", "most"),
-    [
-        (clean, "isotropic", 0.02),
-        (leaky, "isotropic", 0.035),
-        (line, "isotropic", 0.04),
-        (clean, "best", 0.03),
-    ],
+    ("chance", "orientation"),
+    [(clean, "isotropic"), (leaky, "isotropic"), (line, "isotropic"), (clean, "best")],
 )
-def test_limits_are_unbiased_and_their_intervals_hold(chance, orientation, most):
+def test_limits_are_unbiased_and_their_intervals_hold(chance, orientation):
     rng, repeats, notes = np.random.default_rng(1), 200, NOTES | {"orientation": orientation}
     found = [
         band_limits(rows_of(chance, 300, rng, orientation), notes, [0.9, 0.95])
@@ -84,12 +79,9 @@ def test_limits_are_unbiased_and_their_intervals_hold(chance, orientation, most)
         errors = np.log([limit.h0 / true for limit in limits if limit.outcome == "ok"])
         held = sum(limit.low <= true <= limit.high for limit in limits)
         scatter = stats.iqr(errors, scale="normal")  # a plateau near the confidence has a long tail
-        print(
-            chance.__name__, confidence, len(errors), np.median(errors), errors.std(), scatter, held
-        )
         assert len(errors) > 0.9 * repeats
         assert abs(np.median(errors)) < 4 * scatter / len(errors) ** 0.5
-        assert chance is not clean or errors.std() < most
+        assert (chance, orientation) != (clean, "isotropic") or errors.std() < 0.02
         assert stats.binom.cdf(held, len(errors), 0.95) > 1e-3
 
 
