@@ -20,7 +20,7 @@ MAX_COMMENT_BYTES = 120
 _HIGHEST = 1e5  # Hz
 _LAYOUT = "spacing, type, offset, first and last harmonic, left and right width"
 _SINCE_O4 = re.compile(r"(?<![a-z0-9])(o[4-9][a-c]?|ir1)(?![0-9])", re.IGNORECASE)
-_REMARK = re.compile(r'\s[%#](?=[^"]*(?:"[^"]*"[^"]*){0,20}$)')  # outside quotes
+_REMARK = re.compile(r'(?<![^\s,;])"[^"]{0,1000}"|(\s[%#])')
 
 
 def read_known_lines(path: str | Path) -> np.ndarray:
@@ -96,9 +96,15 @@ def lines_of(detector: str, lists: list[np.ndarray]) -> np.ndarray:
     return np.concatenate([lines[["low", "high", "comment"]].astype(kind) for lines in own])
 
 
+def _parts(text: str) -> list[str]:
+    """A row, and any remark that follows a # or % outside quotes."""
+    mark = next((found for found in _REMARK.finditer(text) if found[1]), None)
+    return [text[: mark.start()], text[mark.end() :]] if mark else [text]
+
+
 def _delimiter(text: str) -> str:
     """The separator that puts the most numbers at the start of a row."""
-    text = _REMARK.split(text)[0]
+    text = _parts(text)[0]
 
     def fit(mark: str) -> tuple[int, int]:
         cells = split(text, mark)
@@ -115,7 +121,7 @@ def _is_row(text: str) -> bool:
     """Tell a row, even one with a typing error, from a title or a header."""
     if is_comment(text):
         return False
-    cells = split(_REMARK.split(text)[0], delimiter := _delimiter(text))
+    cells = split(_parts(text)[0], delimiter := _delimiter(text))
     count = sum(map(is_number, cells[:8]))
     if count > 3 or (_numbers(cells) and (delimiter or len(cells) <= 2)):
         return True
@@ -131,7 +137,7 @@ def _layout(row: str) -> Columns:
 
 def _values(text: str, columns: Columns) -> tuple[dict[str, float], str, str]:
     """A row's numbers, with frequencies in Hz, its comment, and its detectors."""
-    numbers, *remark = _REMARK.split(text, maxsplit=1)
+    numbers, *remark = _parts(text)
     delimiter, places = columns.delimiter, columns.places
     used = {*places.values(), *([] if columns.detector is None else [columns.detector])}
     cells = split(numbers, delimiter)

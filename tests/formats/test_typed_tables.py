@@ -107,3 +107,16 @@ def test_other_columns_of_lines(write, notices):
         read_known_lines(write("Frequency [rpm],Comments\n3600,fan"))
     with pytest.raises(InputError, match="line 2: 'fan' is not a detector"):
         read_known_lines(write("Frequency,IFO\n60,fan"))
+
+
+@pytest.mark.parametrize("unit", ["MHz", "MHZ"])
+def test_millihertz_in_other_capitals_is_not_taken_for_megahertz(write, unit):
+    with pytest.raises(InputError, match="is unknown"):
+        read_known_lines(write(f"Frequency,Width [{unit}]\n60,5"))
+
+
+@pytest.mark.parametrize("below", ["-,-,-,-", "# (see the paper)", "# Hz", "# ---"])
+@pytest.mark.parametrize("separator", ", ")
+def test_what_gives_no_unit_below_the_names_changes_nothing(write, below, separator):
+    text = f"freq,alpha,delta,tref\n{below}\n100,1,0.5,1e9".replace(",", separator)
+    assert read_candidates(write(text)).tolist()[0][:3] == (1, 0.5, 100)

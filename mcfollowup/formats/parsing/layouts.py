@@ -29,6 +29,7 @@ _TEX = [
     (r"\\", ""),
 ]
 _NO_UNIT = ("", "-", "--", "---", "1")
+_USUAL = {"", "hz", "hz/s", "rad", "s", "gps"}  # these change nothing, whichever column they are of
 
 
 def plain(path: str | Path, lines: Sequence[Line], known: Callable[[str], bool]) -> Sequence[Line]:
@@ -51,10 +52,12 @@ def plain(path: str | Path, lines: Sequence[Line], known: Callable[[str], bool])
             names = _cells(text, delimiter, len(split(under, delimiter)))
             if not any(map(known, names)):
                 continue
-            if given := _units(_cells(under, delimiter, len(names))):
+            if given := _units(_cells(under, delimiter, len(names)), is_comment(under)):
                 if len(given) != len(names) and not (delimiter and len(given) < len(names)):
                     if any(map(known, given)) or 2 * sum(map(known, names)) <= len(names):
                         break  # a title, above names such as gps
+                    if is_comment(under) and {unit.lower() for unit in given} <= _USUAL:
+                        break
                     raise InputError(
                         f"{path}, line {below}: these {len(given)} units do not match the "
                         f"{len(names)} names above. Write - under a column that has no unit."
@@ -78,8 +81,8 @@ def _cells(text: str, delimiter: str, width: int) -> list[str]:
     return split(re.sub(r"^\s*[#%]+\s*", "", text), delimiter)
 
 
-def _units(cells: list[str]) -> list[str]:
-    """The units, if these cells are a row of them."""
+def _units(cells: list[str], comment: bool) -> list[str]:
+    """The units, if these cells are a row of them. A comment must hold one that is known."""
     bare = [cell[1:-1] if cell[:1] + cell[-1:] in ("()", "[]") else cell for cell in cells]
     found = [
         (cell != unit and not is_number(unit), units.is_unit(unit) and not is_number(cell))
@@ -87,8 +90,8 @@ def _units(cells: list[str]) -> list[str]:
         if unit not in _NO_UNIT
     ]
     mostly = any(is_unit for _, is_unit in found) and 2 * sum(map(any, found)) > len(found)
-    bracketed = bool(found) and all(in_brackets for in_brackets, _ in found)
-    if (mostly or bracketed) and not any(map(is_number, set(cells) - {"1"})):
+    marked = any(cells) and not comment and all(in_brackets for in_brackets, _ in found)
+    if (mostly or marked) and not any(map(is_number, set(cells) - ({"1"} if found else set()))):
         return ["" if unit in _NO_UNIT else unit for unit in bare]
     return []
 

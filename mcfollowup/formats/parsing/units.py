@@ -74,9 +74,8 @@ def size(unit: str, sizes: Sizes | None) -> float | None:
         factor, unit = float(f"1e{power[1] or power[2]}"), unit[power.end() :]
     if not unit or sizes is None:
         return factor
-    if unit.startswith("MHz"):
-        factor, unit = factor * 1e6, unit[1:]
-    elif unit[1:3].lower() == "hz" and unit[0] != "M" and unit[0].lower() in _PREFIXES:
+    # MHz is more likely mHz in other capitals than megahertz, so it is refused.
+    if unit[1:3].lower() == "hz" and unit[0] != "M" and unit[0].lower() in _PREFIXES:
         factor, unit = factor * _PREFIXES[unit[0].lower()], unit[1:]
     return next((factor * each for name, each in sizes if re.fullmatch(name, unit.lower())), None)
 

@@ -153,7 +153,7 @@ def _shapiro(orbit: _Elements, terms: Terms, model: str) -> float:
         sine = math.sin(math.radians(terms["KIN"]))
     if third := terms.get("H3"):
         ratio = min(abs(terms.get("STIGMA") or terms.get("H4", 0) / third), 0.999)
-        if model != "DDH" or ratio < 1e-3:  # A1 and EPS hold the first two harmonics
+        if model.startswith("ELL1") or ratio < 1e-3:  # A1 and EPS hold the first two harmonics
             return 4 / 3 * abs(third) / math.sqrt(2 * (1 - ratio**2))
         mass, sine = third / ratio**3, 2 * ratio / (1 + ratio**2)
     behind = replace(orbit, asini=np.array(min(abs(sine), 1))).delay
