@@ -44,7 +44,7 @@ def test_the_phase_is_pints_over_100_days(notices, name):
     wave, rms = misfit(HERE / "pint" / f"{name}.par", name)
     stated = float(re.search(r"at most (\S+) cycles", notices[0])[1])
     assert rms < TOLERANCE
-    assert rms < 1.5 * stated  # which is printed with one digit
+    assert rms < 1.05 * stated  # which is printed with two digits
     place = (HERE / "pint" / f"{name}.txt").read_text().split()[1:3]
     assert (wave.alpha, wave.delta) == pytest.approx(list(map(float, place)), abs=1e-10)
 

@@ -63,7 +63,7 @@ def judge(
     return Judgement(
         [key for key in terms if key not in judged and not among({key: 1}, _ONLY_QUALIFIES)],
         f"over {over}, {'; '.join(parts)}. What is left out moves the wave's phase by at most "
-        f"{left:.1g} cycles rms"
+        f"{left:.2g} cycles rms"
         if effects
         else "",
     )
