@@ -12,10 +12,12 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.errors import InputError
-from mcfollowup.formats.cwinpy_series import STEP, HeterodynedSeries
+from mcfollowup.formats.cwinpy_series import STEP, HeterodynedSeries, read_series
 from mcfollowup.formats.extra import import_extra
 from mcfollowup.formats.sft_catalogue import quiet_lal
 from mcfollowup.formats.sfts import write_sfts
+
+__all__ = ["SAMPLES", "TRUSTED", "averaging_loss", "read_series", "write_series"]
 
 SAMPLES = 30
 LENGTH = STEP * SAMPLES
