@@ -1,4 +1,5 @@
 # An efficiency curve: the sensitivity depth, and h0, at which the follow-up recovers 90% of sources.
+# No search stands before it, so this is no upper limit; limits.yaml gives those.
 name: depth
 trials: 300
 seed: 1

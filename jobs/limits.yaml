@@ -10,8 +10,8 @@ observation:
   segments: 40
   segment_duration: 1 d
   sqrt_sx: 1e-23
-  disturbances:             # a line in one band, to show what it costs
-    - {frequency: 101.2, amplitude: 1e-24, detectors: H1}
+  disturbances:             # a comb of lines in the third band, to show what it costs
+    - {frequency: 101.25, spacing: 0.02, teeth: 5, amplitude: 3e-24, detectors: H1}
 
 population:
   min_spindown_age: 2220 yr

@@ -23,6 +23,7 @@ CHECKS = (
     "data_reuse",
     "observing_runs",
     "limits",
+    "many_bands",
 )
 NEED_DATA = ("ladder", "observing_runs", "limits")
 

@@ -18,14 +18,6 @@ from mcfollowup.analysis.band_limits import band_limits
 from mcfollowup.analysis.limits import limit_table
 from tests.support.studies import limits as study
 
-NOISES = {
-    "clean": {},
-    "line": {
-        "observation.disturbances": {"frequency": 100.05, "amplitude": 1e-23, "detectors": "H1"}
-    },
-    "bump": {"observation.bumps": {"frequency": 100.05, "height": 6, "half_width": 4e-3}},
-}
-
 
 def peer_jobs(data):
     yield "LALSuite's test", study.LAL_TEST
@@ -66,7 +58,7 @@ def peer(options):
 def repeats(options):
     good = True
     for name in options.noise:
-        begun, job = time.process_time(), study.SHORT | NOISES[name] | {"seed": options.seed}
+        begun, job = time.process_time(), study.SHORT | study.NOISES[name] | {"seed": options.seed}
         seeds = list(range(options.seed, options.seed + options.repeats))
         header, rows = study.trials_of(job | {"sweep": {"seed": seeds}}, options.trials)
         table, shares = limit_table(header, rows), header.notes["limits"]["confidence"]
@@ -95,7 +87,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds segments/")
     parser.add_argument("--only", choices=["peer", "repeats"])
-    parser.add_argument("--noise", nargs="+", choices=NOISES, default=list(NOISES))
+    parser.add_argument("--noise", nargs="+", choices=study.NOISES, default=list(study.NOISES))
     parser.add_argument("--trials", type=int, help="in a band: 3000 for peer, 300 for repeats")
     parser.add_argument("--repeats", type=int, default=100)
     parser.add_argument("--fresh", type=int, default=2000)

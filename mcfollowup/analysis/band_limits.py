@@ -36,9 +36,13 @@ def band_limits(
     if obstacle := _obstacle(rows, confidences[0]):
         return [obstacle] * len(confidences)
     curve, limits = efficiency(rows, notes["orientation"]), []
+    weakest = np.asarray(rows["found"])[np.argsort(np.asarray(rows["snr"] / rows["snr_turn"]))]
+    weakest = weakest[: len(weakest) // 5]
     for confidence in confidences:
         h0, low, high = curve.limit(confidence)
-        if math.isfinite(h0):
+        if curve.found[0] >= confidence or wilson(weakest.sum(), len(weakest))[0] > 0.6:
+            limits.append(Limit("threshold_too_low", "even the weakest sources pass, by noise"))
+        elif math.isfinite(h0):
             # A calibration's error is common to all injections, so no number of them lowers it.
             low, high = (
                 h0 * math.exp(sign * math.hypot(math.log(end / h0), Z * notes["calibration_error"]))
@@ -46,8 +50,6 @@ def band_limits(
             )
             doubt = "" if high < math.inf else "the efficiency may level off below this confidence"
             limits.append(Limit("ok", doubt, h0, low, high, curve.plateau))
-        elif curve.found[0] >= confidence:
-            limits.append(Limit("threshold_too_low", "even the weakest sources pass, by noise"))
         else:
             best = min(curve.plateau, curve.found.max())
             why = f"the efficiency levels off at about {best:.0%}"

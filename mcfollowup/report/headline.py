@@ -136,7 +136,8 @@ def _sweep(results: Findings) -> str:
     overall = f"Over {counted(len(run), 'point')} the detection probability {span}"
     if len(curves) == 1:
         level = curves[0].levels[0]
-        return f"{overall}. The sensitivity at {level.efficiency:.0%} is {level.message}."
+        said = f"The sensitivity at {level.efficiency:.0%} is {level.message}."
+        return f"{overall}. {said}{_whose(results)}"
     if "search_two_f" in results.trials:
         return f"{overall}, with the search's threshold."
     missed = run["signals"] - run["above_threshold_count"]

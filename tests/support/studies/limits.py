@@ -30,6 +30,14 @@ SHORT = {
 }
 """Four days of data, in which a trial takes some hundredths of a second."""
 
+NOISES = {
+    "clean": {},
+    "line": {
+        "observation.disturbances": {"frequency": 100.05, "amplitude": 1e-23, "detectors": "H1"}
+    },
+    "bump": {"observation.bumps": {"frequency": 100.05, "height": 6, "half_width": 4e-3}},
+}
+
 LAL_TEST = {
     "observation.detectors": "H1 L1",
     "observation.start": 858459411,
