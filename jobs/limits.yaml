@@ -10,7 +10,7 @@ observation:
   segments: 40
   segment_duration: 1 d
   sqrt_sx: 1e-23
-  disturbances:             # a comb of lines in the third band, to show what it costs
+  disturbances:             # a comb of lines in the third band, for the vetoes to meet
     - {frequency: 101.25, spacing: 0.02, teeth: 5, amplitude: 3e-24, detectors: H1}
 
 population:

@@ -16,8 +16,8 @@ from tests.support.slurm import slurm_answers
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "results" / "README.md", *sorted(DOCS.glob("*.md"))]
 PAGES += sorted(reference.PAGES)
-FIRST, REAL, CLUSTER = TUTORIALS = [
-    DOCS / f"{name}.md" for name in ("first-campaign", "real-candidate", "clusters")
+FIRST, REAL, CLUSTER, LIMITS = TUTORIALS = [
+    DOCS / f"{name}.md" for name in ("first-campaign", "real-candidate", "clusters", "limits")
 ]
 GUIDES = [page for page in PAGES if page not in TUTORIALS and examples.blocks(page.read_text())]
 
@@ -60,6 +60,14 @@ def test_the_first_tutorial(first):
     (point,) = mcfollowup.load(folder / "paper.h5").to_json()["points"]
     assert point["above_threshold"]["high"] > 0.9
     assert point["false_alarm"]["low"] < 0.01
+
+
+@pytest.mark.slow
+def test_the_tutorial_on_limits(tmp_path):
+    printed = "\n".join(examples.run(examples.blocks(LIMITS.read_text()), tmp_path))
+    check_tutorial(LIMITS, printed, tmp_path)
+    limits = mcfollowup.load(tmp_path / "limits.h5").limits[:4]
+    assert (limits["h0"] / limits["h0_predicted"]).between(0.9, 1.1).all()
 
 
 def follow_the_second_tutorial(folder, having):
@@ -144,7 +152,7 @@ def test_a_term_that_comes_too_early_is_found(text, early):
 
 def test_the_reference_has_the_columns_of_every_shipped_campaign():
     for path in sorted((ROOT / "jobs").glob("*.yaml")):
-        if (job := mcfollowup.load_job(path)).population.frequency:
+        if (job := mcfollowup.load_job(path)).population.frequency or job.limits:
             columns = Campaign.from_job(job).header().columns
             assert {column.name for column in columns} <= listed("A campaign")
 

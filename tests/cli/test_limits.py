@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import time
 
 import pandas as pd
 import pytest
@@ -13,6 +14,8 @@ from mcfollowup.cli.main import command
 from mcfollowup.job.file import as_job
 from tests.support.builders import ROOT
 from tests.support.in_process import cli, client  # noqa: F401
+from tests.support.programs import shell
+from tests.support.slurm import needs_slurm
 from tests.support.studies import limits as study
 
 QUICK = study.SHORT | {"search.mismatch": 0, "limits.follow_up": False, "limits.bands.width": 0.05}
@@ -112,3 +115,21 @@ def test_the_shipped_result_is_that_of_the_shipped_job():
     limits = mcfollowup.load(ROOT / "results" / "limits.h5").limits
     predicted = mcfollowup.plan(ROOT / "jobs" / "limits.yaml").limits
     assert (limits["h0_predicted"] / predicted["h0"]).tolist() == pytest.approx([1] * 8, rel=1e-3)
+
+
+@pytest.mark.slow
+@needs_slurm
+def test_bands_run_through_submit_on_slurm(tmp_path):
+    write(tmp_path, job := study.SHORT | {"trials": 30, "limits.bands.width": 0.04})
+    (tmp_path / "cluster.yaml").write_text("slurm: {host: 127.0.0.1, jobs: 1, memory: 1 GB}")
+    shell("mcfollowup submit job.yaml --profile slurm -o out.h5", tmp_path)
+    try:
+        deadline = time.monotonic() + 300
+        while "in progress" in shell("mcfollowup status out.h5 | sed -n 1p", tmp_path).stdout:
+            assert time.monotonic() < deadline
+            time.sleep(15)
+    except BaseException:
+        shell("mcfollowup cancel out.h5 || true", tmp_path)
+        raise
+    ratios = mcfollowup.load(tmp_path / "out.h5").limits["h0"] / study.limits_of(job, 30)["h0"]
+    assert ratios.tolist() == pytest.approx([1] * 6, rel=1e-3)

@@ -32,8 +32,7 @@ def upper_limits(ax: Axes, limits: pd.DataFrame) -> Axes:
         return blank(ax, _NONE)
     _each_confidence(ax, limits, "h0", 1.0)
     if "h0_low" in limits:
-        label = f"predicted {percent(top['confidence'].iloc[0])}"
-        _steps(ax, top, top["h0_predicted"], label=label, **PLAN)
+        _steps(ax, top, top["h0_predicted"], label=_predicted(top), **PLAN)
     noise = f"noise / {_NOISE_DEPTH}"
     _steps(ax, top, top["sqrt_sx"] / _NOISE_DEPTH, label=noise, color="#aaaaaa", linewidth=1)
     return _finish(ax, top, "h0")
@@ -50,7 +49,7 @@ def limits_as(ax: Axes, limits: pd.DataFrame, quantity: str = "depth") -> Axes:
     _each_confidence(ax, limits, quantity, unit)
     top = limits[limits["confidence"] == limits["confidence"].max()]
     if quantity == "depth":
-        _steps(ax, top, top["sqrt_sx"] / top["h0_predicted"], label="predicted", **PLAN)
+        _steps(ax, top, top["sqrt_sx"] / top["h0_predicted"], label=_predicted(top), **PLAN)
     elif quantity != "reach":
         per_strain = (limits[quantity] / limits["h0"]).groupby(limits["frequency_low"]).max()
         for name, words, style in (("h0_age", "age", ":"), ("h0_spindown", "spin-down", "-.")):
@@ -117,6 +116,7 @@ def _finish(ax: Axes, top: pd.DataFrame, label: str) -> Axes:
     values = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
     low, high = np.nanmin(values), np.nanmax(values)
     ax.ticklabel_format(axis="x", useOffset=False)
+    ax.locator_params(axis="x", nbins=5)
     finish(ax, "frequency (Hz)", label)
     if high > 4 * low:
         ax.set(yscale="log", ylim=(low / 1.4, high * 1.4))
@@ -126,3 +126,7 @@ def _finish(ax: Axes, top: pd.DataFrame, label: str) -> Axes:
         ax.set_ylim(low / 1.15, high * 1.12)
     ax.yaxis.set_major_formatter("{x:.3g}")
     return ax
+
+
+def _predicted(top: pd.DataFrame) -> str:
+    return f"predicted {percent(top['confidence'].iloc[0])}"

@@ -96,7 +96,7 @@ def lalpulsar_limit(job, folder, trials=20_000):
     bands, sky = keys.limits.bands, keys.population.sky
     data = {key: value for key, value in job.items() if key.startswith("observation")}
     band = bands.start - 0.2, bands.stop + 0.2
-    mcfollowup.simulate(data, sources=0, seed=5).write_sfts(folder, band=band)
+    mcfollowup.simulate(data, seed=5).write_sfts(folder, band=band)
     options = {"alpha": sky.alpha, "delta": sky.delta, "freq": bands.start, "sft-patt": sfts}
     options |= {"freq-band": bands.stop - bands.start, "loudest-2F": keys.search.threshold}
     options |= {"false-dism": 1 - keys.limits.confidence[0], "init-MC-tri": trials}
