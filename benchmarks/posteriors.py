@@ -26,22 +26,26 @@ SETTINGS = [
     {"nlive": 100, "sample": "rwalk"},
     {"nlive": 200, "sample": "rwalk"},
     {"nlive": 200, "sample": "rwalk", "walks": 150},
+    {"nlive": 300, "sample": "unif", "bootstrap": 0, "enlarge": 1.5},
     {"nlive": 300, "sample": "rwalk", "walks": 300},
     {"nlive": 600, "sample": "rwalk", "walks": 600},
 ]
 """dynesty's, lightest first. Its default walks are too short for a thin ridge or for fringes."""
+UNIFORM_CALLS = 600_000  # after which uniform sampling, which can stall, is stopped
 LEVELS = np.array([0.05, 0.5, 0.95])
 ALPHA, EVIDENCE, RATIO, MEMORY = 1e-3, 0.5, 100, 1e9
 _WAVE = {"alpha": 1.0, "delta": 0.5, "frequency": 100.0, "f1dot": -1e-10, "f2dot": 0, "f3dot": 0}
-_NEAR_ECLIPTIC = {"alpha": math.pi / 2, "delta": 0.4091 + 0.02, "frequency": 30.0}
+_NEAR_ECLIPTIC = {"alpha": math.pi / 2, "delta": 0.4091 + 0.004, "frequency": 30.0}
+# In two days on end, sky and spins form so thin a ridge that dynesty does not converge on it.
+_OVER_A_YEAR = [(22.3 * k, 0.125) for k in range(16)]
 # name: each stretch's first day and its days; what is free; cosi; and changes to the wave
 CASES = {
     "directed": ([(0, 2)], "frequency f1dot", 0.3, {}),
-    "all-sky": ([(0, 2)], "frequency f1dot sky", 0.3, {}),
+    "all-sky": (_OVER_A_YEAR, "frequency f1dot sky", 0.3, {}),
     "face-on": ([(0, 2)], "frequency f1dot", 1.0, {}),
     "fringes": ([(0, 1), (60, 1)], "frequency", 0.3, {}),
-    "mirror": ([(20 * k, 0.125) for k in range(16)], "frequency sky", 0.3, _NEAR_ECLIPTIC),
-    "40 days": ([(0, 40)], "frequency f1dot sky", 0.3, {}),
+    "mirror": (_OVER_A_YEAR, "frequency sky", 0.3, _NEAR_ECLIPTIC),
+    "the paper's span": ([(0, 213)], "frequency f1dot sky", 0.3, {}),
 }
 _SNR2 = 200  # of an average star with this h0
 
@@ -112,22 +116,16 @@ def nested(log_likelihood, ranges, h0, settings):
     begin, rng = time.process_time(), np.random.default_rng(1)
     known = log_likelihood, from_cube, len(names)
     sampler = dynesty.NestedSampler(*known, rstate=rng, **settings)
-    sampler.run_nested(dlogz=0.1, print_progress=False)
+    most = UNIFORM_CALLS if settings["sample"] == "unif" else None
+    sampler.run_nested(dlogz=0.1, maxcall=most, print_progress=False)
     seconds, found = time.process_time() - begin, sampler.results
     samples = dict(zip(names, found.samples.T, strict=True))
     return samples, found.importance_weights(), found.logz[-1], found.logzerr[-1], seconds
 
 
-def worst_quantile(posterior, samples, weights, error):
-    """In sampling errors, how far their share below any of our medians and 90% ends is off.
-
-    Nested sampling weighs separate peaks by their own evidences, so the `error` of its log evidence
-    adds to that of their shares.
-    """
-    relative = (
-        weights @ weights + 1 / posterior.effective_samples + (posterior.modes > 1) * error**2
-    )
-    variance = LEVELS * (1 - LEVELS) * relative
+def worst_quantile(posterior, samples, weights):
+    """In sampling errors, how far their share below any of our medians and 90% ends is off."""
+    variance = LEVELS * (1 - LEVELS) * (weights @ weights + 1 / posterior.effective_samples)
     misses = [
         (values < np.quantile(posterior.values[name], LEVELS)[:, None]) @ weights - LEVELS
         for name, values in samples.items()
@@ -150,7 +148,7 @@ def compare(name, folder, tried):
     limit = stats.norm.isf(ALPHA / 2 / len(LEVELS) / len(ours.values))
     for settings in tried:
         samples, weights, evidence, error, theirs = nested(log_likelihood, ranges, h0, settings)
-        worst = worst_quantile(ours, samples, weights, error)
+        worst = worst_quantile(ours, samples, weights)
         print(
             f"  dynesty, {settings}: {theirs:.1f} s ({theirs / seconds:.0f} times), "
             f"{1 / (weights @ weights):.0f} effective samples, log evidence {evidence:.2f} +- "
