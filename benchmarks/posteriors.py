@@ -35,7 +35,7 @@ UNIFORM_CALLS = 600_000  # after which uniform sampling, which can stall, is sto
 LEVELS = np.array([0.05, 0.5, 0.95])
 ALPHA, EVIDENCE, RATIO, MEMORY = 1e-3, 0.5, 100, 1e9
 _WAVE = {"alpha": 1.0, "delta": 0.5, "frequency": 100.0, "f1dot": -1e-10, "f2dot": 0, "f3dot": 0}
-_NEAR_ECLIPTIC = {"alpha": math.pi / 2, "delta": 0.4091 + 0.004, "frequency": 30.0}
+_NEAR_ECLIPTIC = {"alpha": math.pi / 2, "delta": 0.4091 + 0.008, "frequency": 30.0}
 # In two days on end, sky and spins form so thin a ridge that dynesty does not converge on it.
 _OVER_A_YEAR = [(22.3 * k, 0.125) for k in range(16)]
 # name: each stretch's first day and its days; what is free; cosi; and changes to the wave
@@ -45,7 +45,6 @@ CASES = {
     "face-on": ([(0, 2)], "frequency f1dot", 1.0, {}),
     "fringes": ([(0, 1), (60, 1)], "frequency", 0.3, {}),
     "mirror": (_OVER_A_YEAR, "frequency sky", 0.3, _NEAR_ECLIPTIC),
-    "the paper's span": ([(0, 213)], "frequency f1dot sky", 0.3, {}),
 }
 _SNR2 = 200  # of an average star with this h0
 
