@@ -35,6 +35,7 @@ from mcfollowup.space.start import Uncertainty
 _ORBIT = ("asini", "period", "tasc")
 _Free = Annotated[str, one_of((*SPINS, "sky", *_ORBIT, "ecc"), "parameter")]
 _MISMATCH = 1.0  # of the region around a template, which holds its whole peak
+_OPEN = 0.01  # of the frequency; spins that may change it by more are not measured at all
 _SEEDS = 16  # the loudest templates of a region, from which its peaks are climbed
 
 
@@ -112,6 +113,14 @@ def _around(
     runs = np.column_stack([starts[edges[:-1]], starts[edges[1:] - 1] + observation.sft_duration])
     in_runs = replace(observation, segments=runs)
     start = Uncertainty(_space(wave, free), _MISMATCH).around(in_runs, wave)
+    if start.coordinates.spins:
+        orders = np.array([SPINS.index(name) for name in start.coordinates.spins])
+        reach = np.linalg.norm(start.axes[: len(orders)], axis=1) * observation.span**orders
+        if reach.max() > _OPEN * wave.frequency:
+            raise InputError(
+                "posterior: these data are too short to measure all that is free; name fewer "
+                "parameters in `free`, or give a region"
+            )
     prior, seeds = PriorRegion.of_start(start, start.phase.origin, rng), start.phase.origin[None]
     if start.coordinates.dimensions:
         cache = DemodulationCache(data, in_runs, start.coordinates)

@@ -76,6 +76,22 @@ def test_a_region_is_searched_and_its_size_paid_for(simulated):
     assert paid == pytest.approx(math.log(10), abs=Z * error)
 
 
+@pytest.mark.parametrize(
+    ("alpha", "delta"),
+    [((1 - 1e-6, 1 + 1e-6), (0.3, 0.7)), ((0.7, 1.3), (0.5 - 1e-6, 0.5 + 1e-6))],
+    ids=["a meridian", "a parallel"],
+)
+def test_a_thin_strip_of_sky_has_the_evidence_of_its_points(simulated, alpha, delta):
+    posterior = simulated.posterior(WAVE, WAVE | {"alpha": alpha, "delta": delta})
+    name, (low, high) = ("delta", delta) if np.ptp(delta) > 0.1 else ("alpha", alpha)
+    grid = np.linspace(posterior.values[name].min(), posterior.values[name].max(), 300)
+    rise = (simulated.two_f(WAVE | {name: grid}) - simulated.two_f(WAVE)) / 2
+    length = (math.sin(high) - math.sin(low)) / math.cos(0.5) if name == "delta" else high - low
+    share = np.trapezoid(np.exp(rise), grid) / length
+    expected = simulated.posterior(WAVE, free=[]).log_bayes_factor + math.log(share)
+    assert posterior.log_bayes_factor == pytest.approx(expected, abs=0.2)  # the engines' rounding
+
+
 def test_an_eccentric_orbit():
     job = {"observation": JOB["observation"] | {"segments": 10, "sft_duration": 300}}
     data = mcfollowup.simulate(job, WAVE | ORBIT | AMPLITUDES | {"h0": 6e-25}, seed=1)
@@ -138,6 +154,14 @@ def test_pulsar03_as_cwinpy_has_it(public_data, pytestconfig):
 def test_bad_input(simulated, arguments, message):
     with pytest.raises(InputError, match=message):
         simulated.posterior(WAVE, **arguments)
+
+
+def test_one_sft_measures_no_spin_down():
+    keys = JOB["observation"] | {"segments": 1, "segment_duration": 1800, "duty_cycle": 1}
+    data = mcfollowup.simulate({"observation": keys}, WAVE | AMPLITUDES | {"h0": 2e-23}, seed=1)
+    assert data.posterior(WAVE, free=[]).log_bayes_factor > 10
+    with pytest.raises(InputError, match="too short to measure"):
+        data.posterior(WAVE)
 
 
 def test_the_plots(simulated, loud):

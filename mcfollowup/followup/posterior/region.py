@@ -5,10 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from mcfollowup.arrays import Array
 from mcfollowup.errors import InputError
 from mcfollowup.followup.posterior.mixture import Mixture
+from mcfollowup.observation.antenna import sky_basis
 from mcfollowup.signals import orbit
 from mcfollowup.signals.source import SPINS
 from mcfollowup.space.balls import Balls
@@ -87,7 +89,8 @@ class PriorRegion:
         else:
             points = np.vstack([centre, balls.fill_curved(rng, _COMPONENTS)])[: 2 * _COMPONENTS]
             shape = (coordinates.dimensions + 2) * balls.shape
-        region = cls._measured(coordinates, lambda x: size(x - centre) / grown, shape, points, rng)
+        region = cls._covered(coordinates, lambda x: size(x - centre) / grown, shape, points)
+        region = region._measured(rng)
         return replace(region, log_volume=region.log_volume + math.log(regions), grown=grown)
 
     @classmethod
@@ -113,12 +116,16 @@ class PriorRegion:
                 sizes += [np.abs(turn) / east, np.abs(2 * rise - south - north) / (north - south)]
             return np.max(sizes, axis=0)
 
-        reach = np.append(halves, [max(east * math.cos(centre.delta), north, -south)] * 3 * sky)
+        shape, log_volume = np.diag(3 / halves**2), float(np.log(2 * halves).sum())
+        if sky:  # Its edges lie in planes: two across the Earth's axis, and two that hold it.
+            ends = centre.delta + np.array([south, north])
+            height, width = np.ptp(np.sin(ends)) / 2, east * math.cos(np.clip(0, *ends))
+            across = sky_basis(centre.alpha, centre.delta)[0][1]
+            on_sky = np.outer(across, across) / width**2 + np.diag([0, 0, height**-2])
+            shape = block_diag(shape, 2 * on_sky + np.eye(3) / max(width, north, -south) ** 2)
+            log_volume += math.log(4 * east * height)
         points = np.array([coordinates.point(box.draw(rng)) for _ in range(_COMPONENTS)])
-        region = cls._measured(coordinates, radius, np.diag(3 / reach**2), points, rng)
-        area = 2 * east * (math.sin(centre.delta + north) - math.sin(centre.delta + south))
-        log_volume = float(np.log(2 * halves).sum()) + (math.log(area) if sky else 0)
-        return replace(region, log_volume=log_volume, volume_error=0.0)
+        return replace(cls._covered(coordinates, radius, shape, points), log_volume=log_volume)
 
     @classmethod
     def _of_point(cls, coordinates: Coordinates) -> "PriorRegion":
@@ -127,21 +134,18 @@ class PriorRegion:
         return cls(coordinates=coordinates, radius=lambda x: x.sum(1), shape=shape, cover=cover)
 
     @classmethod
-    def _measured(
-        cls,
-        coordinates: Coordinates,
-        radius: Callable[[Array], Array],
-        shape: Array,
-        points: Array,
-        rng: np.random.Generator,
+    def _covered(
+        cls, coordinates: Coordinates, radius: Callable[[Array], Array], shape: Array, points: Array
     ) -> "PriorRegion":
         on_sky = np.arange(coordinates.size) >= len(coordinates.linear)
         shape = shape + np.diag(on_sky / _WIDEST_SKY**2)
         cover = Mixture.of(Balls(coordinates, 2 * shape, points))
-        region = cls(coordinates=coordinates, radius=radius, shape=shape, cover=cover)
-        drawn = cover.draw(rng, _DRAWS)
-        logs = -cover.log_density(drawn[region.contains(drawn)])
+        return cls(coordinates=coordinates, radius=radius, shape=shape, cover=cover)
+
+    def _measured(self, rng: np.random.Generator) -> "PriorRegion":
+        drawn = self.cover.draw(rng, _DRAWS)
+        logs = -self.cover.log_density(drawn[self.contains(drawn)])
         weights = np.exp(logs - logs.max())
         error = math.sqrt(max(weights @ weights / weights.sum() ** 2 - 1 / _DRAWS, 0))
         log_volume = float(logs.max()) + math.log(weights.sum() / _DRAWS)
-        return replace(region, log_volume=log_volume, volume_error=error)
+        return replace(self, log_volume=log_volume, volume_error=error)
