@@ -125,6 +125,8 @@ def _prediction(job: Job) -> Reasons:
 def _follow_up_keys(job: Job) -> list[str]:
     """All but those that also say what the search's grid covers."""
     shared = {"spindowns", "directed", "orbit"}
+    if job.limits and job.limits.follow_up and job.followup.method == "ladder":
+        shared.add("method")  # Limits set it themselves.
     shared |= {"search_mismatch"} if job.search and job.search.mismatch is None else set()
     names = [name for name in type(job.followup).model_fields if name not in shared]
     return ["search.templates", *(f"followup.{name}" for name in names)]

@@ -19,6 +19,7 @@ from mcfollowup.campaign.simulation import Campaign
 from mcfollowup.campaign.trial import select, trial_rng
 from mcfollowup.job.file import as_job
 from mcfollowup.search.local_grid import lay_around
+from mcfollowup.sfts import band
 from mcfollowup.signals.injection import Signal
 from mcfollowup.space.metric import phase_mismatch
 from tests.support.studies import limits as study
@@ -220,3 +221,22 @@ def test_bad_input_is_refused(change, words):
 def test_sources_without_a_threshold_are_refused_before_any_trial():
     with pytest.raises(InputError, match="no threshold at 100 Hz"):
         Campaign.from_job(as_job(PLAIN | {"search.threshold": [[50, 60, 5]]}))
+
+
+def test_a_worker_reads_only_its_band_and_the_edge_of_the_files_spoils_only_one(
+    tmp_path, monkeypatch
+):
+    pytest.importorskip("lalpulsar")
+    data = {key: value for key, value in QUICK.items() if key.startswith("observation")}
+    mcfollowup.simulate(data, seed=2).write_sfts(tmp_path, band=(99.5, 102.25))
+    job = QUICK | {"observation.sfts": f"{tmp_path}/*.sft", "observation.sqrt_sx": None}
+    job |= {"limits.bands": {"start": 100, "stop": 102.5, "width": 0.5}}
+    work, read, load = Campaign.from_job(as_job(job)), [], band.load_band
+    monkeypatch.setattr(band, "load_band", lambda *given: read.append(given[1:]) or load(*given))
+    for trial in range(20):
+        work.run(1, trial)
+    assert 100.35 < np.min(read) / 1800 < np.max(read) / 1800 < 101.15
+    limits = study.limits_of(job, 25)
+    assert limits["outcome"].tolist() == ["ok"] * 8 + ["unusable"] * 2
+    ratios = limits["h0_predicted"] / mcfollowup.plan(job).limits["h0"]
+    assert ratios[:8].tolist() == pytest.approx([1] * 8, abs=0.03)
