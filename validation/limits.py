@@ -59,6 +59,7 @@ def repeats(options):
     good = True
     for name in options.noise:
         begun, job = time.process_time(), study.SHORT | study.NOISES[name] | {"seed": options.seed}
+        job |= {"search.mismatch": 0, "limits.follow_up": False} if options.threshold_only else {}
         seeds = list(range(options.seed, options.seed + options.repeats))
         header, rows = study.trials_of(job | {"sweep": {"seed": seeds}}, options.trials)
         table, shares = limit_table(header, rows), header.notes["limits"]["confidence"]
@@ -76,6 +77,8 @@ def repeats(options):
                 flush=True,
             )
             good &= stats.binom.cdf(held, len(limits), 0.95) > 0.005
+        if options.threshold_only:
+            continue
         quoted = float(np.exp(np.log(limits["h0"]).mean()))
         found = study.found_at(job, quoted, options.fresh)
         print(f"  fresh injections at {quoted:.4g}: {found} of {options.fresh} found", flush=True)
@@ -91,6 +94,7 @@ def main():
     parser.add_argument("--trials", type=int, help="in a band: 3000 for peer, 300 for repeats")
     parser.add_argument("--repeats", type=int, default=100)
     parser.add_argument("--fresh", type=int, default=2000)
+    parser.add_argument("--threshold-only", action="store_true", help="no grid, no follow-up")
     parser.add_argument("--seed", type=int, default=100)
     options, good = parser.parse_args(), True
     for check, trials in ((peer, 3000), (repeats, 300)):
