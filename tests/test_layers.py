@@ -25,7 +25,7 @@ def test_no_modules_import_each_other():
 def test_the_manual_lists_the_layers_in_their_order():
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text())
     layers = settings["tool"]["importlinter"]["contracts"][0]["layers"][::-1]
-    page = (ROOT / "docs" / "architecture.md").read_text()
+    page = (ROOT / "docs" / "architecture.md").read_text().partition("\n## ")[0]
     listed = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", page, re.MULTILINE)
     assert listed == [layer.strip("()") for layer in layers if "|" not in layer]
 

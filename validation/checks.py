@@ -11,6 +11,9 @@ from pathlib import Path
 CHECKS = (
     "ladder",
     "ladder_noise",
+    "false_alarms",
+    "few_segments",
+    "real_noise",
     "amplitudes",
     "overlap",
     "lines",

@@ -38,4 +38,4 @@ def follow(
     search = inquiry.observations.search
     if loss := sft_length_problem(search, middle) or sft_length_caution(search, middle):
         notice(loss)
-    return outcome, diagnostics
+    return method.review(outcome, diagnostics), diagnostics

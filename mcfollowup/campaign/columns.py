@@ -93,6 +93,10 @@ _STRAYING = (
     field("stretch_share", "1", "outcome.stretch.share",
           "share of the StackSlide SNR^2 in that stretch"),
 )
+_NOISE_LEVEL = "noise power along the track, over that of the noise floor"
+_BRAKING = "estimate: frequency f2dot / f1dot^2, where f2dot is fitted"
+_BRAKING_ERROR = field("sigma_braking_index", "1", "outcome.measurement.braking.sigma",
+                       "standard error: braking index")
 _CPU = field("cpu_seconds", "s", "", "CPU time spent on this row")
 ORBIT_ERRORS = _each((*_ORBIT, _TASC), "sigma_", "outcome.measurement.errors", "standard error")
 
@@ -129,7 +133,11 @@ LADDER_TRIAL = (
     field("veto_noise", "text", "control", "the veto that it failed there, if any",
           lambda control: control.verdict and (control.veto.name if control.veto else "")),
     *_STRAYING,
+    field("noise_level", "1", "outcome.noise.level", _NOISE_LEVEL),
+    field("best_braking_index", "1", "outcome.measurement.braking.index", _BRAKING),
+    _BRAKING_ERROR,
 )
+BRAKED = (field("braking_index", "1", "scene.braking_index", "injection: braking index"),)
 DISTURBED = (  # They describe the disturbance that a trial starts at, or else the first.
     field("origin", "text", "scene.disturbance.origin",
           "what the candidate starts at: signal or disturbance"),
@@ -175,6 +183,7 @@ def candidate_fields(detectors: tuple[str, ...]) -> tuple[Field, ...]:
               "line-robust statistic: log10 odds of a signal against noise or line"),
         field("known_lines", "JSON", "diagnostics.known_lines",
               "listed lines on the track: detector, low, high, comment", encoding.plain),
+        field("noise_level", "1", "diagnostics.noise_level", _NOISE_LEVEL),
     )
 
 
@@ -205,6 +214,8 @@ def ladder_fields(detectors: tuple[str, ...]) -> tuple[Field, ...]:
               "1 if none was as loud, so a fit gives it", int),
         field("off_source", "JSON", off,
               "the survivor's statistic, the others', and the fit", encoding.off_source),
+        field("braking_index", "1", "outcome.measurement.braking.index", _BRAKING),
+        _BRAKING_ERROR,
     )
 # fmt: on
 
@@ -219,6 +230,7 @@ def trial_fields(setup: Setup) -> tuple[Field, ...]:
     ladder, orbits = setup.job.followup.method == "ladder", setup.population.has_orbits
     found = TRIAL + stray_fields(setup.population.columns()) + TRIAL_ORBITS * orbits
     found += (LADDER_TRIAL + ORBIT_ERRORS * orbits) * ladder
+    found += BRAKED * bool(setup.population.braking)
     return found + DISTURBED * bool(setup.job.observation.disturbances)
 
 

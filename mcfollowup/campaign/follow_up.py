@@ -1,6 +1,7 @@
 """The follow-up of a list of real candidates in SFT files."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,13 +11,20 @@ import numpy as np
 from mcfollowup.arrays import Array
 from mcfollowup.campaign.agreement import check_loudest, shortfall
 from mcfollowup.campaign.candidate import as_candidate, follow
-from mcfollowup.campaign.columns import columns_of, follow_up_fields
+from mcfollowup.campaign.columns import (
+    CANDIDATE_ORBITS,
+    candidate_fields,
+    columns_of,
+    follow_up_fields,
+)
 from mcfollowup.campaign.estimates import candidate_seconds
 from mcfollowup.campaign.headers import Draft
 from mcfollowup.campaign.record import Listing, Record
 from mcfollowup.campaign.rows import Field, Row, fill, with_remarks
-from mcfollowup.campaign.toplist import cluster, half_width_columns, members_of, shared
+from mcfollowup.campaign.toplist import Neighbours, cluster, half_width_columns, members_of, shared
 from mcfollowup.data.attach import attach_sfts
+from mcfollowup.errors import OutOfReach
+from mcfollowup.followup.outcome import Status, Verdict
 from mcfollowup.formats.candidates import read_candidates, without_names
 from mcfollowup.fstat.cost import worker_bytes
 from mcfollowup.job.file import with_settings
@@ -31,6 +39,7 @@ from mcfollowup.store.header import Header
 from mcfollowup.store.table import Table
 
 _CHECKED = 5  # frequencies at which the noise is inspected before the run
+_KEPT = 16  # rows of leaders
 _REUSE = (
     "the zoom reuses the data that selected the candidates, so noise is confirmed more often than "
     "followup.p_fa; followup.start, followup.span or followup.detectors moves it to other data"
@@ -48,6 +57,7 @@ class FollowUp:
     warnings: list[str] = field(default_factory=list)
     preparation: float = 0.0  # CPU seconds that reading, checking and clustering took
     _header: Header | None = None
+    _rows: dict[int, Row] = field(default_factory=dict)
 
     @classmethod
     def from_files(
@@ -90,7 +100,7 @@ class FollowUp:
 
     def __getstate__(self) -> dict[str, Any]:
         kept = ("job", "inputs", "candidates", "leaders", "warnings")
-        return {name: getattr(self, name) for name in kept}
+        return {name: getattr(self, name) for name in kept} | {"_rows": {}}
 
     @cached_property
     def _fields(self) -> tuple[Field, ...]:
@@ -98,14 +108,54 @@ class FollowUp:
 
     def run(self, point: int, trial: int, spread: Spread = map) -> Row:
         leader = trial if self.leaders is None else int(self.leaders[trial])
+        row, passed = self._follow(leader, spread), {leader}
+        while row["verdict"] == Verdict.CONFIRMED and self.leaders is not None:
+            if (cause := self._cause(leader, row, spread)) is None or cause[0] in passed:
+                break
+            passed.add(leader := cause[0])
+            row = cause[1]
+        return row if leader == trial else self._member(row, trial, leader)
+
+    def _follow(self, leader: int, spread: Spread) -> Row:
+        """A leader's own row. The last few are kept, as neighbours ask for each other's."""
+        if (row := self._rows.get(leader)) is not None:
+            return row
         record, others = self.candidates[leader], members_of(self.candidates, self.leaders, leader)
         with collecting() as found:
             outcome, diagnostics = follow(self.setup, as_candidate(record, others), spread)
         if measured := outcome.strength:
             found += [shortfall(record["mean_two_f"], measured.mean_two_f, measured.segments)]
         known = replace(self._listed(leader, leader), outcome=outcome, diagnostics=diagnostics)
-        row = with_remarks(fill(self._fields, known), [s for s in found if s not in self.warnings])
-        return row if leader == trial else self._member(row, trial, leader)
+        fields = self._fields
+        if outcome.status is Status.UNUSABLE:  # No method ran, so its own columns stay empty.
+            fields = candidate_fields(()) + CANDIDATE_ORBITS
+        row = with_remarks(fill(fields, known), [s for s in found if s not in self.warnings])
+        self._rows = dict(list(self._rows.items())[1 - _KEPT :]) | {leader: row}
+        return row
+
+    def _cause(self, leader: int, row: Row, spread: Spread) -> tuple[int, Row] | None:
+        """Another leader and its row, if that is confirmed at a higher peak of the same source."""
+        from mcfollowup.followup.clustering.confirmed import explains, related  # Numba
+
+        assert self.setup.archive is not None
+        if not (near := self._neighbours.of(leader)):
+            return None
+        with collecting(), suppress(OutOfReach):
+            peak, pair = Doppler.from_record(row), self.setup.observations
+            data, pair = self.setup.archive.around(pair, peak.at(pair.search.middle))
+            waves = [Doppler.from_record(self.candidates[k]) for k in near]
+            for other in (near[k] for k in related(data, pair.search, peak, waves)):
+                theirs = self._follow(other, spread)
+                if theirs["verdict"] == Verdict.CONFIRMED and explains(
+                    data, pair.follow_up, Doppler.from_record(theirs), peak, other < leader
+                ):
+                    return other, theirs
+        return None
+
+    @cached_property
+    def _neighbours(self) -> Neighbours:
+        assert self.leaders is not None
+        return Neighbours(self.candidates, self.leaders, self.setup.observations.search)
 
     def members(self, rows: Table) -> list[Row]:
         """The rows of the candidates that these finished ones stand for. They cost nothing."""
@@ -113,7 +163,7 @@ class FollowUp:
         for i, leader in enumerate(rows["trial"].tolist() if self.leaders is not None else ()):
             row = {name: rows[name][i] for name in rows}
             found += [
-                self._member(row, k, leader) | {"trial": k, "cpu_seconds": 0.0}
+                self._member(row, k, int(row["cluster"])) | {"trial": k, "cpu_seconds": 0.0}
                 for k in np.flatnonzero(self.leaders == leader).tolist()
                 if k != leader
             ]

@@ -12,9 +12,11 @@ from mcfollowup.followup.ladder.verdict import Climb, Doubt
 from mcfollowup.followup.outcome import Outcome, Reason, Verdict
 from mcfollowup.followup.zoom.method import Zoomed
 from mcfollowup.observation.detectors import NAMES
+from mcfollowup.signals.source import SPINS
 
 if TYPE_CHECKING:
     from mcfollowup.followup.diagnostics.accrual import Stretch
+    from mcfollowup.followup.noise import Noise
     from mcfollowup.followup.vetoes.clearing import Clearing
 
 
@@ -22,10 +24,12 @@ def message(outcome: Outcome, found: Diagnostics | None) -> str:
     """The reason for the verdict, and then what the diagnostics of a real candidate add."""
     found = found or Diagnostics()
     confirmed, alone = outcome.verdict is Verdict.CONFIRMED, list(found.two_f_by_detector)
-    parts, lone = [_reason(outcome)], confirmed and len(alone) == 1
+    parts, lone = [_reason(outcome, found.two_f)], confirmed and len(alone) == 1
     if isinstance(outcome, Climb):
         parts += [f"only {alone[0]} has data, so no other detector bears it out"] if lone else []
         parts += [_stretch(outcome.stretch)] if outcome.stretch else []
+        parts += [_weighed(outcome.noise)] if outcome.noise and outcome.noise.weighting else []
+        parts += [_missing(outcome.missing)] if outcome.missing else []
     elif isinstance(outcome, Zoomed):
         if lone:
             parts.insert(0, f"only {alone[0]} has data in the window, so a line cannot be vetoed")
@@ -40,8 +44,11 @@ def message(outcome: Outcome, found: Diagnostics | None) -> str:
     return sentences(*parts)
 
 
-def _reason(outcome: Outcome) -> str:
+def _reason(outcome: Outcome, two_f: float | None) -> str:
+    """`two_f` is the row's own value, if that was demodulated anew."""
     match outcome:
+        case Climb(doubt=Doubt.OFF_SOURCE):
+            return "it is coherent, but so are searches elsewhere on the sky, too often for p_fa"
         case Outcome(veto=veto) if veto:
             return veto.sentence
         case Outcome(reason=None | Reason.OBSTACLE):
@@ -53,26 +60,50 @@ def _reason(outcome: Outcome) -> str:
         case Climb(clearing=clearing) if clearing:
             return _cleared(clearing)
         case Climb(doubt=Doubt.TOO_LOUD):
-            return f"too loud for noise, but {_shortfall(outcome)}"
-        case Climb(doubt=Doubt.FEW_SEGMENTS):
-            return (
-                f"{_shortfall(outcome)}, as the search's segments are too few to test their "
-                "coherence; follow it up on other data, with followup.start or followup.detectors"
-            )
+            return f"too loud for noise, but {_shortfall(outcome, two_f)}"
+        case Climb(doubt=Doubt.KEPT_UP):
+            short = _shortfall(outcome, two_f)
+            return f"{short}, though it keeps up with a signal; {_way_out(outcome)}"
     assert isinstance(outcome, Climb)
-    return _shortfall(outcome)
+    return _shortfall(outcome, two_f)
 
 
-def _shortfall(climb: Climb) -> str:
+def _shortfall(climb: Climb, two_f: float | None) -> str:
     last, segments = climb.rungs[-1], climb.rungs[-1].observation.segment_count
+    two_f = last.two_f if two_f is None else two_f
     where = f"stage {len(climb.rungs)} ({segments} segment{'s' * (segments > 1)})"
     if climb.reason is Reason.NOT_SIGNIFICANT:
-        return f"2F is {last.two_f:.1f} at {where}, and p_fa asks for {last.two_f_threshold:.1f}"
+        return f"2F is {two_f:.1f} at {where}, and p_fa asks for {last.two_f_threshold:.1f}"
     if climb.reason is Reason.FUTILE:
-        return f"2F is {last.two_f:.1f} at {where}, and to go on it needs {last.two_f_min:.1f}"
+        return f"2F is {two_f:.1f} at {where}, and to go on it needs {last.two_f_min:.1f}"
     return (
-        f"fell behind at {where}: 2F is {last.two_f:.1f}, where a signal would give "
+        f"fell behind at {where}: 2F is {two_f:.1f}, where a signal would give "
         f"{last.two_f_expected:.0f}, and at least {last.two_f_min:.1f}"
+    )
+
+
+def _way_out(climb: Climb) -> str:
+    route = climb.route
+    if not (route and route.reused):
+        return "more data would decide, or a smaller starting region"
+    few = route.foreseen_test(route.first).plain_part and route.costs.rules.search_templates is None
+    return (
+        "the search picked it in these very data, so follow it up on others, with followup.start "
+        "or followup.detectors" + ", or give search.templates" * bool(few)
+    )
+
+
+def _weighed(noise: "Noise") -> str:
+    return (
+        "the noise along its track departs from the floor, so the SFTs were weighted by what the "
+        f"data show (on average {noise.level:.2f} times the floor's power)"
+    )
+
+
+def _missing(name: str) -> str:
+    return (
+        f"{name} is not fitted, but it may be large enough to put the other parameters beyond "
+        f"their errors; set followup.spindowns to {SPINS.index(name)}, or to auto"
     )
 
 

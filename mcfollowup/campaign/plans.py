@@ -67,9 +67,14 @@ class Question:
         assert isinstance(ladder, Ladder)
         with collecting() as found:
             plan = ladder.plan(data, Candidate(self.candidate), two_f)
-        coordinates, last = plan.start.coordinates, plan.stages[-1]
+        coordinates, last = plan.route.start.coordinates, plan.stages[-1]
         found += orbit_cautions(data.search, self.candidate, coordinates.orbit)
-        limit, obstacle = None, ""
+        limit, obstacle, probability = None, "", 0.0 if plan.obstacle else plan.probability
+        if plan.confirmable and not plan.obstacle and probability < ladder.p_det:
+            found.append(
+                f"only about {probability:.0%} of signals of mean 2F {two_f:g} would be confirmed, "
+                "and most others left inconclusive; followup.p_det holds for louder ones"
+            )
         if plan.obstacle:
             limit, obstacle = "cost", f"stops before stage {plan.allowed + 1}: {plan.obstacle}"
         elif not plan.confirmable:
@@ -90,12 +95,13 @@ class Question:
             "cost": sum(stage.cost for stage in plan.stages),
             "two_f_threshold": last.two_f_threshold,
             "two_f_expected": last.two_f_expected,
+            "probability": probability,
             "search_seconds": sum(stage.seconds for stage in plan.stages),
             "limit": limit,
             "obstacle": obstacle,
             "warnings": found,
             "ref_time": coordinates.base.ref_time,
-            "bands": _reach(plan.start),
+            "bands": _reach(plan.route.start),
             "dimensions": coordinates.dimensions,
         }
 

@@ -12,6 +12,7 @@ from mcfollowup.fstat.targeted import targeted
 from mcfollowup.job.disturbances import draw_each
 from mcfollowup.job.rough_noise import draw_gains, roughened
 from mcfollowup.job.setup import Setup
+from mcfollowup.observation.observation import Observation
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.search.line_template import loudest_on_line
 from mcfollowup.sfts.protocol import SFTs, Sum
@@ -20,8 +21,11 @@ from mcfollowup.sfts.shaping import Miscalibrated
 from mcfollowup.signals.disturbances import Line, Lines
 from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.noise import GaussianNoise
-from mcfollowup.signals.source import Doppler, Source
+from mcfollowup.signals.source import SPINS, Doppler, Source
 from mcfollowup.signals.track import expected_mean_two_f
+from mcfollowup.space.metric import inverse_root, numerical_metric
+from mcfollowup.space.parameters import ParameterSpace
+from mcfollowup.space.start import Uncertainty
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,11 @@ class Scene:
     def truth(self) -> dict[str, float]:
         """The source's phase parameters, and those of any way in which it strays."""
         return self.source.doppler.columns() | self.source.columns()
+
+    @property
+    def braking_index(self) -> float | None:
+        wave = self.source.doppler
+        return wave.frequency * wave.f2dot / wave.f1dot**2 if wave.f1dot else None
 
     @property
     def depth(self) -> float:
@@ -115,6 +124,8 @@ def find_candidate(setup: Setup, scene: Scene, rng: np.random.Generator) -> tupl
     """
     method, search = setup.method, scene.observations.search
     wave, at_line = scene.source.apparent(search), setup.job.observation.start_at_disturbance
+    if not isinstance(method, Zoom):
+        wave = _without_higher_spins(search, wave, method.uncertainty)
     if region := method.region(search, wave):
         return scene.data, Candidate(wave if at_line else region.draw(rng).at(setup.ref_time))
     assert isinstance(method, Zoom)
@@ -123,6 +134,19 @@ def find_candidate(setup: Setup, scene: Scene, rng: np.random.Generator) -> tupl
     if strength.mean_two_f > 4 and not at_line:
         wave = method.strategy.fisher(search, wave, strength.mean_two_f).draw(rng)
     return data, Candidate(wave, strength=strength)
+
+
+def _without_higher_spins(search: Observation, wave: Doppler, known: Uncertainty) -> Doppler:
+    """The wave as a search sees it, whose frequency and f1dot take up the orders that it lacks."""
+    own, first = wave.at(search.middle), max(len(known.space.spins), 2)
+    first = max([first, *(k + 1 for k, name in enumerate(SPINS) if name in known.widths)])
+    if not (spins := own.spins)[first:].any():
+        return wave
+    metric = numerical_metric(search, own, ParameterSpace(spins=SPINS, sky=False))
+    root = inverse_root(metric[:first, :first])
+    spins[:first] += root @ root.T @ metric[:first, first:] @ spins[first:]
+    spins[first:] = 0
+    return Doppler.from_spins(own.alpha, own.delta, spins, own.ref_time, own.orbit)
 
 
 def _noise(

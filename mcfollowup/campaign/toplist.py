@@ -2,19 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.campaign.rows import Row, sentences
 from mcfollowup.job.setup import Setup
+from mcfollowup.observation.geometry import MAX_DOPPLER
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
-from mcfollowup.signals.source import Doppler
+from mcfollowup.signals.source import SPINS, Doppler, frequency_after
+from mcfollowup.signals.track import Track
 from mcfollowup.store.columns import Column
 
 _FURTHEST = 1.0  # the mismatch within which a leader's peak is sought, whatever the job allows
 _TRIED = 100  # members that a leader's first stage tries
+_PROBES, _BINS, _NEIGHBOURS = 15, 2, 12  # times at which tracks are compared; how near; how many
 _KEPT = {"stages", "known_lines"}
 
 
@@ -51,6 +55,30 @@ def members_of(candidates: Array, leaders: Array | None, leader: int) -> Array:
     return others[np.argsort(-others["mean_two_f"], kind="stable")[:_TRIED]]
 
 
+class Neighbours:
+    """Finds the leaders whose tracks run beside one another's."""
+
+    def __init__(self, candidates: Array, leaders: Array, search: Observation) -> None:
+        self._leaders, self._candidates = np.unique(leaders), candidates
+        self._times = search.geometry.take(np.linspace(0, len(search) - 1, _PROBES).astype(int))
+        self._reach = _BINS / search.sft_duration
+        listed = candidates[self._leaders]
+        spins = np.array([listed[name] for name in SPINS])
+        self._middles = frequency_after(spins, search.middle - listed["ref_time"])
+
+    def of(self, leader: int) -> list[int]:
+        """The loudest few that stay within a few bins of this one's track."""
+        middle = self._middles[np.searchsorted(self._leaders, leader)]
+        near = self._leaders[abs(self._middles - middle) < self._reach + 2 * MAX_DOPPLER * middle]
+        near = near[np.argsort(-self._candidates["mean_two_f"][near], kind="stable")].tolist()
+        own = self._track(leader)
+        beside = (k for k in near if np.median(abs(self._track(k) - own)) < self._reach)
+        return list(islice((k for k in beside if k != leader), _NEIGHBOURS))
+
+    def _track(self, index: int) -> Array:
+        return Track(self._times, Doppler.from_record(self._candidates[index])).frequency
+
+
 def half_width_columns(candidates: Array) -> list[str]:
     """The columns in which some candidate gives a half-width of its own."""
     names = [name for name in candidates.dtype.names or () if name.startswith("d_")]
@@ -76,4 +104,5 @@ def shared(row: Row, leader: int, columns: Sequence[Column]) -> Row:
     bulky = {column.name for column in columns if column.units == "JSON"} - _KEPT
     row = {k: v for k, v in row.items() if k not in bulky and not k.startswith("candidate_")}
     stands = f"candidate {leader} has the same cause, and stands for it"
-    return row | {"message": sentences(stands, row.get("message", ""))}
+    said = row.get("message", "")
+    return row | {"message": said if said.startswith(stands) else sentences(stands, said)}

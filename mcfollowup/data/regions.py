@@ -57,17 +57,26 @@ def read_region(region: Any) -> Box:
     if not centre.binary:
         return Box(centre, widths)
 
+    # What the region fixes stays fixed. Only where all of ecc, argp and the epoch may move does the
+    # box take kappa and eta, which stay regular as an orbit becomes circular.
+    regular = half["ecc"] and half["argp"] and (by_node or half["tp"])
+    widths |= {"asini": half["asini"], "tasc": half["tp"]}
+    if not (by_node or regular):
+        own = {"period_at_tp": half["period"], "ecc": half["ecc"], "argp_at_tp": half["argp"]}
+        return Box(centre, widths | own)
+
     # The box's node is the one nearest ref_time, and moves with the period.
-    widths |= {"asini": half["asini"], "period": half["period"]}
-    widths["tasc"] = half["tp"] + abs(centre.tasc - epoch) / centre.period * half["period"]
+    widths["period"] = half["period"]
+    widths["tasc"] += abs(centre.tasc - epoch) / centre.period * half["period"]
+    if not regular:
+        return Box(centre, widths | {"ecc": half["ecc"], "argp": half["argp"]})
     if not by_node:
         widths["tasc"] += (centre.period + half["period"]) * half["argp"] / math.tau
-    if half["ecc"] or half["argp"]:
-        turns = np.exp(1j * (centre.argp + half["argp"] * np.linspace(-1, 1, 721)))
-        shapes = np.outer(columns["ecc"], turns) - centre.ecc * np.exp(1j * centre.argp)
-        parts = {"kappa": shapes.real, "eta": shapes.imag}
-        centre = orbit.moved(centre, {k: (v.min() + v.max()) / 2 for k, v in parts.items()})
-        widths |= {name: float(np.ptp(values)) / 2 for name, values in parts.items()}
+    turns = np.exp(1j * (centre.argp + half["argp"] * np.linspace(-1, 1, 721)))
+    shapes = np.outer(columns["ecc"], turns) - centre.ecc * np.exp(1j * centre.argp)
+    parts = {"kappa": shapes.real, "eta": shapes.imag}
+    centre = orbit.moved(centre, {k: (v.min() + v.max()) / 2 for k, v in parts.items()})
+    widths |= {name: float(np.ptp(values)) / 2 for name, values in parts.items()}
     return Box(centre, widths)
 
 

@@ -28,6 +28,14 @@ class Region(Protocol):
         """A point uniform in the region."""
 
 
+class Change(Protocol):
+    """Something done to the data: SFTs are left out, lines subtracted or floors corrected."""
+
+    def clean(self, data: SFTs) -> SFTs: ...
+
+    def __call__(self, observation: Observation) -> Observation: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Candidate:
     """What a search says of a possible signal.
@@ -60,6 +68,12 @@ class Inquiry:
     observations: ObservationPair
     candidate: Candidate
     spread: Spread = map
+
+    def through(self, *changes: Change) -> "Inquiry":
+        data, observations = self.data, self.observations
+        for change in changes:
+            data, observations = change.clean(data), observations.map(change)
+        return replace(self, data=data, observations=observations)
 
 
 @dataclass(frozen=True)
@@ -119,6 +133,10 @@ class Method(ABC, Generic[Result]):
     @abstractmethod
     def diagnose(self, outcome: Result, inquiry: Inquiry) -> Diagnostics:
         """What an analyst reads beside the verdict. A trial has no reader, and skips it."""
+
+    def review(self, outcome: Result, found: Diagnostics) -> Result:
+        """The outcome, unless the diagnostics contradict it."""
+        return outcome
 
     @abstractmethod
     def region(self, search: Observation, wave: Doppler) -> Region | None:

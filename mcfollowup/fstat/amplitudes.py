@@ -47,9 +47,10 @@ def estimate_amplitudes(
     path = track(observation, template)
     centre = path.frequency * observation.sft_duration
     real, imaginary = demodulate(data, observation, centre)
-    amplitude = (real + 1j * imaginary) * np.exp(-2j * np.pi * (path.cycles % 1))
+    cycles, kept = path.in_sft(observation.sft_duration)
+    amplitude = (real + 1j * imaginary) * np.exp(-2j * np.pi * (cycles % 1))
 
-    kept = np.sqrt(1 - _TAILS * np.sin(np.pi * centre) ** 2)
+    kept *= np.sqrt(1 - _TAILS * np.sin(np.pi * centre) ** 2)
     patterns = path.antenna * (observation.amplitude_weights(template.frequency) * kept)
     matrix = patterns @ patterns.T
     if np.linalg.det(matrix) <= SINGULAR * np.trace(matrix) ** 2:

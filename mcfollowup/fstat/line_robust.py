@@ -9,6 +9,7 @@ from scipy.special import chdtri, logsumexp
 from mcfollowup.arrays import Array
 from mcfollowup.errors import InputError
 from mcfollowup.fstat.cells import along, cells
+from mcfollowup.notices import notice
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
@@ -52,7 +53,7 @@ def line_robust(
     """`log10_bsgl` at one template, over the observation's segments.
 
     It is positive where the detectors together are louder than both noise and any one of them.
-    With one detector it cannot tell a line from a signal, and stays under log10(2).
+    With one detector it cannot tell a line from a signal, and is NaN.
 
     Parameters
     ----------
@@ -72,4 +73,7 @@ def line_robust(
     odds = np.array([(line_odds or {}).get(name, 1 / len(names)) for name in names], float)
     if not np.all((odds >= 0) & np.isfinite(odds)):
         raise InputError(f"line_odds is {line_odds}; give finite odds that are not negative")
+    if len(names) < 2:
+        notice(f"log10_bsgl is not a number: it compares detectors, and only {names[0]} has data")
+        return math.nan
     return log10_bsgl(two_f[-1], two_f[:-1], transition, odds)

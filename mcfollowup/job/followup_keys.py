@@ -5,7 +5,15 @@ import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializationInfo,
+    TypeAdapter,
+    model_serializer,
+    model_validator,
+)
 
 from mcfollowup.job.schema import BadKey, Hertz, Number, Radians, Seconds, Section, Whole, suggest
 from mcfollowup.job.values import (
@@ -158,7 +166,10 @@ class FollowUpKeys(Section):
         "empirical p-value.",
     )
     spindowns: Order = Field(
-        default=1, description="How many spin-downs are searched, from 0 to 3."
+        default=1,
+        description="How many spin-downs are searched, from 0 to 3. By default `auto`: one, and "
+        "with the ladder the next as well where a braking index of up to 7 would show, or the "
+        "data ask for it.",
     )
     directed: bool = Field(
         default=False, description="The sky position is known, and is not searched."
@@ -241,6 +252,27 @@ class FollowUpKeys(Section):
         default=None,
         description="Method 1: the SNR^2 to plan for, in place of the one from `p_det`.",
     )
+
+    @property
+    def auto_spindowns(self) -> bool:
+        """Whether spin-downs may join the one that the attribute `spindowns` counts."""
+        return self.method == "ladder" and "spindowns" not in self.model_fields_set
+
+    @model_validator(mode="before")
+    @classmethod
+    def _auto_is_unset(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and str(keys.get("spindowns")).lower() == "auto":
+            return {key: value for key, value in keys.items() if key != "spindowns"}
+        return keys
+
+    @model_serializer(mode="wrap")
+    def _write_auto(self, write: Any, options: SerializationInfo) -> dict[str, Any]:
+        """Releases before 0.3 had no `auto`, so it counts in a ladder's identity."""
+        keys = write(self)
+        unset = "spindowns" not in self.model_fields_set and not options.exclude_unset
+        if unset and (self.auto_spindowns or not options.exclude_defaults):
+            keys["spindowns"] = "auto"
+        return keys
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

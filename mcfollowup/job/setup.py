@@ -143,6 +143,8 @@ class Setup:
             lengths = [] if keys.stages == "auto" else keys.stages
             self._check_stages([t for t in lengths if t != "all"])
             shared["stages"] = tuple(math.inf if t == "all" else t for t in lengths) or None
+            shared["search_templates"] = self.job.search.templates if self.job.search else None
+            shared["add_spindowns"] = keys.auto_spindowns
             return Ladder(**shared, p_fa=keys.p_fa, budget=budget, off_source=keys.off_source)
 
         values = {f.name: getattr(keys, f.name) for f in fields(Strategy) if f.name != "space"}

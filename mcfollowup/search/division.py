@@ -101,7 +101,7 @@ class _PatchDivider:
         counts, segments = self.patch.counts, self.observation.segment_count
         shape = list(counts)
         for k, name in enumerate(self.patch.box.names):
-            if path == "wide" and name in orbit.COORDINATES:
+            if path == "wide" and name in orbit.SEARCHABLE:
                 shape[k] = 1
         most = min(_MAX_ROWS, _MAX_ROWS_AND_SEGMENTS / segments) if path == "wide" else 1 << 14
         time = self._wide_cost if path == "wide" else self._exact_cost

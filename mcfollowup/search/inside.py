@@ -20,7 +20,7 @@ def pull_inside(box: Box, flat: Flat, offsets: Array) -> Array:
         low[k], high[k] = offsets[k] - math.pi, offsets[k] + math.pi
     points = np.clip(offsets, low, high)
     outside = np.flatnonzero((points != offsets).any(axis=0)).tolist()
-    if set(box.names) & set(orbit.COORDINATES):  # their metric holds only nearby
+    if set(box.names) & set(orbit.SEARCHABLE):  # their metric holds only nearby
         sets = [([i], Flat(flat.observation, box.point(points[:, i]), box.names)) for i in outside]
     else:
         sets = [(outside, flat)] if outside else []

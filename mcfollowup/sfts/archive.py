@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 
 import numpy as np
@@ -16,7 +16,7 @@ from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.observation import Observation
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.sfts.band import Band, Recorded, band_of
-from mcfollowup.sfts.noise_checks import Floor, copied, measure_floor, windowed
+from mcfollowup.sfts.noise_checks import Floor, copied, measure_floor, usable_sfts, windowed
 from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.sfts.simulated import Simulated, Synthesised
 from mcfollowup.signals.source import Doppler
@@ -100,12 +100,19 @@ class Archive:
             from mcfollowup.sfts.kernels import root_mean_square  # Numba
 
             window = self._band.hold(low, stop)
-            level = root_mean_square(window.level[low - window.first : stop - window.first])
-            floors = level * math.sqrt(2 / files.duration)
-            observations = observations.map(
-                lambda o: _with_floors(o, floors[self._band.columns(o)])
-            )
+            level, bins = root_mean_square(window.level[low - window.first : stop - window.first])
+            floors, whole = level * math.sqrt(2 / files.duration), observations.whole
+            usable, columns = np.ones(len(floors), bool), self._band.columns(whole)
+            usable[columns] = usable_sfts(whole, floors[columns], bins[columns] / (stop - low))
+            observations = observations.map(partial(self._with_floors, floors, usable))
         return Recorded(self._band, frequency), observations
+
+    def _with_floors(self, floors: Array, usable: Array, observation: Observation) -> Observation:
+        columns = self._band.columns(observation)
+        observation, kept = replace(observation, floor=floors[columns]), usable[columns]
+        if not kept.any():
+            raise OutOfReach("the SFTs are all zero in this band; give SFTs that hold data there")
+        return observation if kept.all() else observation.take(np.flatnonzero(kept))
 
     def check_noise(self, observations: ObservationPair, waves: Iterable[Doppler]) -> None:
         """Before a run, refuse noise that is not what 2F assumes, at most of these waves.
@@ -202,13 +209,3 @@ def _among(whole: Observation, part: Observation) -> Array | slice:
 def _on_curves(observation: Observation, centre: int) -> bool:
     frequency = centre / observation.sft_duration
     return all(curve[0, 0] <= frequency <= curve[-1, 0] for curve in observation.curves.values())
-
-
-def _with_floors(observation: Observation, floor: Array) -> Observation:
-    if len(empty := np.flatnonzero(np.isnan(floor))):
-        raise OutOfReach(
-            f"SFTs of {NAMES[observation.detector[empty[0]]]} are zero in this band (the first is "
-            f"at GPS {observation.starts[empty[0]]:.0f}), so their noise cannot be estimated; "
-            "leave them out, or give a noise floor in observation.sqrt_sx"
-        )
-    return replace(observation, floor=floor)

@@ -20,6 +20,7 @@ from mcfollowup.sfts.simulated import Simulated, Synthesised
 MEDIAN_WINDOW = 101  # LALPulsar's default
 _HALF = MEDIAN_WINDOW // 2
 MEDIAN_POWER = sum(1 / k for k in range(_HALF + 1, MEDIAN_WINDOW + 1))  # of noise with mean 1
+_HIGHEST = np.float32(1e38)
 _CHUNK = 64  # bins that are loaded together
 _PIECE = 4e6  # bins of all SFTs that are whitened at a time
 _KEPT, _KEPT_SHARED, _MAX_HELD = 5e7, 1e8, 4e8  # bins of all SFTs, at up to 12 bytes each
@@ -136,9 +137,13 @@ class Band:
         centres = np.arange(low, stop).clip(files.first_bin + _HALF, files.stop_bin - _HALF - 1)
         first = int(centres[0]) - _HALF
         bins = np.ascontiguousarray(self._load(first, int(centres[-1]) + _HALF + 1))
-        level = running_median(np.abs(bins), MEDIAN_WINDOW)[centres - centres[0]]
+        # Zeros are no noise. Taken in turn as the lowest and the highest, they leave the median be.
+        moduli, odd = np.abs(bins), (first + np.arange(len(bins)))[:, None] % 2 == 1
+        zero = moduli < np.finfo(np.float32).tiny
+        moduli[zero & odd] = _HIGHEST
+        level = running_median(moduli, MEDIAN_WINDOW)[centres - centres[0]]
+        empty = zero[low - first : stop - first] | (level == 0) | (level == _HIGHEST)
         level *= np.float32(MEDIAN_POWER**-0.5)
-        empty = level < np.finfo(np.float32).tiny
         level[empty] = np.inf
         whitened = bins[low - first : stop - first] * (1 / level)
         level[empty] = np.nan

@@ -76,11 +76,16 @@ def running_median(values: Array, window: int) -> Array:
 
 
 @kernel
-def root_mean_square(values: Array) -> Array:
-    """(n,) over the rows of float32 (m, n), whose squares may be too small for float32."""
-    total = np.zeros(values.shape[1])
+def root_mean_square(values: Array) -> tuple[Array, Array]:
+    """(n,) over the rows of float32 (m, n) that are not NaN, and how many those are.
+
+    The squares may be too small for float32.
+    """
+    total, count = np.zeros(values.shape[1]), np.zeros(values.shape[1])
     for j in range(len(values)):
         row = values[j]
         for i in range(len(total)):
-            total[i] += np.float64(row[i]) * np.float64(row[i])
-    return np.sqrt(total / len(values))
+            square = np.float64(row[i]) * np.float64(row[i])
+            total[i] += square if square >= 0 else 0.0
+            count[i] += square >= 0
+    return np.sqrt(total / count), count

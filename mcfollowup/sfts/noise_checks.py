@@ -9,6 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcfollowup.arrays import Array
+from mcfollowup.notices import notice
+from mcfollowup.observation.detectors import NAMES
+from mcfollowup.observation.observation import Observation
 
 _SIGMAS = 5.0  # of a check's own sampling error; a Gaussian exceeds that 3 times in 1e7
 # The data's floor over the given one. 2F goes as its square, so these refuse a 2F that is 21% too
@@ -16,6 +19,10 @@ _SIGMAS = 5.0  # of a check's own sampling error; a Gaussian exceeds that 3 time
 _TOO_HIGH, _HIGH, _LOW = 1.1, 1.03, 0.9
 # Signs agree by (2 / pi) asin(rho), so this is a correlation of 0.16; a Hann window gives 0.46.
 _CORRELATED = 0.1
+
+# An SFT is nearly empty below a third of the floor that a fifth of the 200 around it reach. Its own
+# floor is measured to 7%, and a detector's best hours differ by far less than that factor.
+_QUIET, _BESIDE = 1 / 3, 100
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,34 @@ def measure_floor(
     ratio2 = weights @ np.median(power[:count], axis=0) / expected
     error = math.sqrt(weights @ weights / count)
     return Floor(detector, frequency, float(np.mean(given**-2.0) ** -0.5), ratio2**0.5, error)
+
+
+def usable_sfts(observation: Observation, floors: Array, filled: Array) -> Array:
+    """(n,) which SFTs hold data, from their floors and the share of their bins that are not zero.
+
+    A detector can be far noisier for a while, but not far quieter. An SFT that seems so has lost
+    most of its data, and its weight would swamp the rest. Notices name what is left out.
+    """
+    usable = filled > 0
+    for name in observation.detectors:
+        mine = np.flatnonzero(observation.detector == NAMES.index(name))
+        own, empty = mine[usable[mine]], mine[~usable[mine]]
+        levels = floors[own]
+        quiet = [
+            own[k]
+            for k in np.flatnonzero(levels < _QUIET * np.median(levels) if len(own) else [])
+            if levels[k] < _QUIET * np.quantile(levels[max(k - _BESIDE, 0) : k + _BESIDE], 0.2)
+        ]
+        usable[quiet] = False
+        for some, fault in ((empty, "only zeros"), (quiet, "far less noise than their neighbours")):
+            if len(some):
+                notice(
+                    f"SFTs of {name} with {fault} are left out: {len(some)}, the first at GPS "
+                    f"{observation.starts[some[0]]:.0f}"
+                )
+        if len(own) and np.mean(filled[own] < 1) > 0.1:  # One bin may be zero by chance.
+            notice(f"the SFTs of {name} have a notch of zeros here, which is left out of the floor")
+    return usable
 
 
 def windowed(bins: Array) -> bool:

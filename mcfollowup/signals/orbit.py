@@ -15,9 +15,12 @@ from mcfollowup.signals.source import ORBIT, Doppler
 from mcfollowup.signals.track import Track, orbital_delays
 
 COORDINATES = ("asini", "period", "tasc", "kappa", "eta")
+PLAIN = ("period_at_tp", "ecc", "argp", "argp_at_tp")
+"""For a region that fixes what those would move: `ecc` or `argp`, and with `_at_tp`, `tp`."""
+SEARCHABLE = COORDINATES + PLAIN
 MAX_ECC = 0.99
 MAX_SPEED = 0.1  # of light's, along the line of sight; the orbit is Newtonian
-_STEP = 1e-5  # in kappa and eta, for their derivatives
+_STEP = 1e-5  # in the orbit's shape, for their derivatives
 
 
 def coordinates(doppler: Doppler) -> dict[str, float]:
@@ -51,16 +54,21 @@ def shifted(doppler: Doppler, offsets: Mapping[str, Array | float]) -> Array:
 
     Each `tp` is the periapsis nearest the wave's own.
     """
-    if unknown := offsets.keys() - COORDINATES:
-        raise KeyError(f"{sorted(unknown)} are not among {COORDINATES}")
-    start = coordinates(doppler)
+    if unknown := offsets.keys() - SEARCHABLE:
+        raise KeyError(f"{sorted(unknown)} are not among {SEARCHABLE}")
+    start, offsets = coordinates(doppler), dict(offsets)
+    longer, turned = offsets.pop("period_at_tp", 0.0), offsets.get("argp_at_tp", 0.0)
+    offsets["period"] = offsets.get("period", 0.0) + longer
+    offsets["tasc"] = (
+        offsets.get("tasc", 0.0) + longer * (start["tasc"] - doppler.tp) / doppler.period
+    )
     asini, period, _, kappa, eta = (start[k] + offsets.get(k, 0.0) for k in COORDINATES)
     asini, period = np.maximum(asini, 1e-9 * doppler.asini), np.maximum(period, doppler.period / 9)
-    ecc: Array | float = doppler.ecc
-    argp: Array | float = doppler.argp
+    ecc = np.clip(doppler.ecc + offsets.get("ecc", 0.0), 0, MAX_ECC)
+    argp = doppler.argp + offsets.get("argp", 0.0) + turned
     if "kappa" in offsets or "eta" in offsets:
         ecc, argp = np.minimum(np.hypot(kappa, eta), MAX_ECC), np.arctan2(eta, kappa) % math.tau
-    since = start["tasc"] - doppler.tp + offsets.get("tasc", 0.0) + period * argp / math.tau
+    since = start["tasc"] - doppler.tp + offsets["tasc"] + period * (argp - turned) / math.tau
     tp = doppler.tp + (since - period * np.rint(since / period))
     return np.array(np.broadcast_arrays(asini, period, tp, ecc, argp))
 
@@ -77,8 +85,9 @@ def phase_slopes(path: Track, names: Sequence[str]) -> Array:
             out[1, k] = (speed * (1 - speed) - delay * pull) / -doppler.asini
         elif name == "tasc":
             out[0, k], out[1, k] = speed, pull
-        elif name == "period":
-            orbits = (path.tau - (doppler.tasc - doppler.ref_time)) / doppler.period
+        elif name in ("period", "period_at_tp"):
+            held = doppler.tasc if name == "period" else doppler.tp
+            orbits = (path.tau - (held - doppler.ref_time)) / doppler.period
             out[0, k], out[1, k] = orbits * speed, orbits * pull + speed / doppler.period
         else:
             # Counted from the node, a periapsis keeps the digits that so small a step needs.

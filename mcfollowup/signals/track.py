@@ -71,6 +71,15 @@ class Track:
             self.doppler.spins[1:].tolist()
         )
 
+    def in_sft(self, duration: float) -> tuple[Array, Array]:
+        """The mean phase over each SFT in cycles, and the share of its amplitude that adds up.
+
+        The phase bends as pi chirp t^2 about the midpoint. Its mean is chirp T^2 / 24 cycles from
+        the midpoint's, and its variance (pi chirp T^2)^2 / 180.
+        """
+        bend = self.chirp * duration**2
+        return self.cycles + bend / 24, np.exp(-((np.pi * bend) ** 2) / 360)
+
     @cached_property
     def antenna(self) -> Array:
         """(2, n) the antenna patterns a and b."""

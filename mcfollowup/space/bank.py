@@ -81,7 +81,7 @@ def lay_bank(observation: Observation, box: Box, mismatch: float) -> list[Patch]
     top[0] = box.limits[1, 0]
     places = [top]
     for k, name in enumerate(box.names):  # an orbit's metric changes across the box
-        if name in orbit.COORDINATES:
+        if name in orbit.SEARCHABLE:
             places += [top + np.eye(len(top))[k] * end for end in box.limits[:, k]]
     if "asini" in box.names:
         for place in places[1:]:

@@ -13,7 +13,7 @@ from mcfollowup.signals import orbit
 from mcfollowup.signals.source import SPINS, Doppler
 
 SKY = ("alpha", "delta")
-COORDINATES = (*SPINS, *orbit.COORDINATES, *SKY)
+COORDINATES = (*SPINS, *orbit.SEARCHABLE, *SKY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Box:
                 raise InputError(f"a region has no {name!r}; choose from {', '.join(COORDINATES)}")
             if not 0 <= half < math.inf:
                 raise InputError(f"the half-width of {name} is {half:g}; give 0 or a finite width")
-            if half and name in orbit.COORDINATES and not self.centre.binary:
+            if half and name in orbit.SEARCHABLE and not self.centre.binary:
                 raise InputError(f"a range of {name} needs an orbit; give asini, period and tp")
         lowest = self.centre.frequency - self.half_widths.get("frequency", 0)
         if not lowest > 0:
@@ -78,7 +78,7 @@ class Box:
         by_name = dict(zip(self.names, offsets, strict=True))
         spins = centre.spins[:, None] + np.array([by_name.get(name, zero) for name in SPINS])
         orbits = centre.orbit
-        if moves := {name: by_name[name] for name in orbit.COORDINATES if name in by_name}:
+        if moves := {name: by_name[name] for name in orbit.SEARCHABLE if name in by_name}:
             orbits = orbit.shifted(centre, moves)
         elif orbits is not None:
             orbits = orbits[:, None] + zero

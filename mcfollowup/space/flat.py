@@ -13,7 +13,7 @@ import numpy as np
 from mcfollowup.arrays import Array
 from mcfollowup.observation.antenna import sky_frame
 from mcfollowup.observation.observation import Observation
-from mcfollowup.signals.orbit import COORDINATES
+from mcfollowup.signals.orbit import SEARCHABLE
 from mcfollowup.signals.source import SPINS, Doppler
 from mcfollowup.signals.track import Track
 from mcfollowup.space.box import SKY
@@ -36,7 +36,7 @@ class Flat:
 
     @cached_property
     def space(self) -> ParameterSpace:
-        spins, moves = (tuple(n for n in self.names if n in of) for of in (SPINS, COORDINATES))
+        spins, moves = (tuple(n for n in self.names if n in of) for of in (SPINS, SEARCHABLE))
         return ParameterSpace(spins=spins, orbit=moves, sky=self.names[-1] in SKY)
 
     @property

@@ -80,6 +80,11 @@ class LocalPhase(LinearPhase):
         linear = LinearPhase.along(data, path, coordinates)
         return cls(**vars(linear), coordinates=coordinates, origin=origin)
 
+    @cached_property
+    def mean_cycles(self) -> Array:
+        """(n,) the origin's phase as an SFT's amplitude carries it: its mean over the SFT."""
+        return self.path.in_sft(self.observation.sft_duration)[0]
+
     def hertz(self, offsets: Array) -> Array:
         """(m,) the root mean square change in frequency at (m, size) offsets."""
         return np.sqrt(np.abs(np.einsum("ij,ij->i", offsets @ self.drift, offsets)))

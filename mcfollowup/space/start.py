@@ -106,6 +106,15 @@ class StartRegion:
         axes = np.sqrt(self.whole.squares(metric)) + drift * np.sqrt(self._ball.squares(metric))
         return self._regions * float(np.prod(1 + side * axes * math.sqrt(two_f / math.tau)))
 
+    def trials_within(self, metric: Array, width: float) -> float:
+        """Those of a cube around the centre, whose side is `width` in the region's own metric."""
+        axes = np.sqrt(self._ball.squares(metric) / MISMATCH) if self.coordinates.size else 0
+        return float(np.prod(1 + width * axes))
+
+    def unbounded(self) -> "StartRegion":
+        """The same coordinates, in which a ball is as wide as its mismatch allows."""
+        return replace(self, limits=np.full(len(self.limits), np.inf))
+
     def with_cluster_members(self, waves: Sequence[Doppler]) -> "StartRegion":
         if not (waves and self.coordinates.dimensions):
             return self
@@ -136,11 +145,14 @@ class Uncertainty:
     widths
         Half-widths at the candidate's reference time, by coordinate or `sky`. Zero holds a
         parameter fixed, and any other value makes the region a box, which `mismatch` completes.
+    bounds
+        Half-widths that only cut the region short, by coordinate.
     """
 
     space: ParameterSpace
     mismatch: float
     widths: Mapping[str, float] = field(default_factory=dict)
+    bounds: Mapping[str, float] = field(default_factory=dict)
 
     def with_widths(self, widths: Mapping[str, float]) -> "Uncertainty":
         """With a candidate's own half-widths in place of these. `ecc` stands for kappa and eta."""
@@ -168,7 +180,8 @@ class Uncertainty:
         phase = LocalPhase.around(coordinates, observation, coordinates.point(coordinates.base))
         names = coordinates.linear + ("sky",) * 3 * coordinates.sky
         limits = np.array([widths.get(name, math.inf) for name in names])
-        start = StartRegion(phase=phase, mismatch=self.mismatch, limits=limits)
+        bounds = np.minimum(limits, [self.bounds.get(name, math.inf) for name in names])
+        start = StartRegion(phase=phase, mismatch=self.mismatch, limits=bounds)
         if np.isinf(limits).all():
             return start
         bands = np.linalg.norm(start.axes, axis=1)

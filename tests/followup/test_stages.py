@@ -34,11 +34,11 @@ def test_a_signal_falls_below_a_threshold_no_more_often_than_allowed(snr2):
     later = rng.noncentral_chisquare(40, snr2, count)
     first = later + rng.chisquare(120, count)
     lost = sum(
-        b < ladder.two_f_min_nested(a, 160, 40, 4, stages=1)
+        b < ladder.two_f_min_nested(a, 160, 40, 4, ladder.tail(1))
         for a, b in zip(first, later, strict=True)
     )
     assert stats.binomtest(lost, count, ladder.loss / 2, alternative="greater").pvalue > ALPHA
-    assert ladder.two_f_min_nested(160 + snr2, 160, 40, 4, stages=1) > 40 + snr2 / 2
+    assert ladder.two_f_min_nested(160 + snr2, 160, 40, 4, ladder.tail(1)) > 40 + snr2 / 2
 
 
 def planned_segments(stages):

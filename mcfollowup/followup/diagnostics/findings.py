@@ -1,4 +1,4 @@
-"""What stands beside a real candidate's verdict, and bears on none."""
+"""What stands beside a real candidate's verdict."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,6 +17,8 @@ class Diagnostics:
         The last search's 2F, demodulated at its own template; and a signal's central 95% range.
     mean_two_f_by_detector, two_f_by_detector, shares
         Each detector's own value in the first search and the last, and its share of sensitivity.
+    noise_level
+        The noise power along the track, over the floors'.
     known_lines, spectra, growth, accrual
         As the modules of those names give them.
     off_source, off_source_asked
@@ -30,6 +32,7 @@ class Diagnostics:
     mean_two_f_by_detector: Mapping[str, float] = field(default_factory=dict)
     two_f_by_detector: Mapping[str, float] = field(default_factory=dict)
     shares: Mapping[str, float] = field(default_factory=dict)
+    noise_level: float | None = None
     log10_bsgl: float | None = None
     known_lines: Sequence[Mapping[str, Any]] | None = None
     spectra: Mapping[str, Any] | None = None

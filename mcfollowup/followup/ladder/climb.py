@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from scipy import special
 
 from mcfollowup.arrays import Array
@@ -11,11 +12,11 @@ from mcfollowup.followup.ladder.first_stage import search_start
 from mcfollowup.followup.ladder.measurement import Peak, final_peak
 from mcfollowup.followup.ladder.plan import first_search
 from mcfollowup.followup.ladder.route import Route
-from mcfollowup.followup.ladder.rules import Rules, in_search_segments
-from mcfollowup.followup.ladder.significance import CoherenceTest, peak_height
+from mcfollowup.followup.ladder.rules import Rules, in_follow_up, in_search_segments
+from mcfollowup.followup.ladder.significance import CoherenceTest, peak_height, peak_width
 from mcfollowup.followup.ladder.stage import StageSearch
 from mcfollowup.followup.ladder.verdict import Climb, Rung, decide
-from mcfollowup.followup.method import Budget, Inquiry
+from mcfollowup.followup.method import Budget, Change, Inquiry
 from mcfollowup.followup.outcome import Reason, Status, Verdict, Veto
 from mcfollowup.followup.vetoes import allowed_loss, screen
 from mcfollowup.fstat.local.demodulated import DemodulatedSFTs, DemodulationCache
@@ -41,6 +42,9 @@ class Climber:
     def on(self, **changes: Any) -> "Climber":
         """The same ladder, with other `data`, `observations` or another `candidate`."""
         return replace(self, inquiry=replace(self.inquiry, **changes))
+
+    def through(self, change: Change) -> "Climber":
+        return replace(self, inquiry=self.inquiry.through(change))
 
     def start(self) -> StartRegion:
         search, candidate = self.inquiry.observations.search, self.inquiry.candidate
@@ -94,6 +98,7 @@ class _Ascent:
     rungs: list[Rung] = field(default_factory=list)
     peak: Peak | None = None
     spent: float = 0.0
+    sums: Array = field(init=False)  # the loudest of the first stage's bank
     stage: StageSearch = field(init=False)
     route: Route = field(init=False)
 
@@ -105,6 +110,7 @@ class _Ascent:
         found = search_start(start, cache, inquiry.spread)
         if start.cluster_members is not None:
             found = loudest([found, search_points(cache, search.edges, start.cluster_members)])
+        self.sums = found.two_f
         level = next(cache.cover(found.points[:1]))[0].level(search.edges, found.points[0])
         self.stage = StageSearch(self.climber.rules, start, cache, search, self.snr2, level)
         return self.stage.sidebands(self.stage.peaks(found))
@@ -165,13 +171,15 @@ class _Ascent:
         if not confirmable and special.chdtrc(rung.freedom, rung.two_f) > WORTH_A_VETO:
             return None
         tests = climber.vetoes, allowed_loss(climber.rules.p_det), climber.inquiry.data
-        data, wave = rung.observation, rung.template
+        data = rung.observation if stage else in_follow_up(climber.inquiry.observations)
+        wave = rung.template
         return screen(*tests, data, wave, stage=stage, stages=stages, mismatch=POLISHED)
 
     def result(self, verdict: Verdict, **why: Any) -> Climb:
         known = {"start": self.start, "route": getattr(self, "route", None), "peak": self.peak}
-        origin = self.climber.inquiry.candidate.doppler
-        return Climb.of(self.rungs, self.climber.budget.c0, verdict, origin=origin, **known, **why)
+        why |= {"origin": self.climber.inquiry.candidate.doppler}
+        why |= {"uncertainty": self.climber.uncertainty}
+        return Climb.of(self.rungs, self.climber.budget.c0, verdict, **known, **why)
 
     def _afford(self, templates: float, observation: Observation) -> None:
         self.spent += templates * len(observation) * self.climber.budget.c0
@@ -191,13 +199,23 @@ class _Ascent:
             total, freedom = demodulated.sum(searched.edges, point)
             rest = (total - two_f) / (freedom - rung.freedom) if freedom > rung.freedom else 1.0
         metric = next(self.stage.cache.charts(point[None]))[0].metric(edges)
-        height = peak_height(two_f, rung.freedom, rest)
+        height, start = peak_height(two_f, rung.freedom, rest), self.start
         test = CoherenceTest(
             freedom=rung.freedom,
-            trials=OTHER_PEAKS * self.start.independent_trials(metric, height, self.route.drift),
+            trials=OTHER_PEAKS * start.independent_trials(metric, height, self.route.drift),
             total=total,
             total_freedom=freedom,
             level=self.stage.level if self.route.reused else demodulated.level(edges, point),
+            whole_search=self.route.whole_search(metric),
         )
+        if total is not None and self.route.share is None:
+            # The top of the sum's peak has its own count. Each template of the first stage's bank
+            # stands for its share of the region, which takes in side peaks and ridges.
+            top, noise = max(total, self.route.first), self.stage.level * freedom
+            at_top = start.trials_within(metric, peak_width(top, noise))
+            each = start.independent_trials(metric, height, 0) / start.templates
+            trials = np.append(min(at_top, test.trials), np.full(len(self.sums), each))
+            sums = self.sums + POLISHED / 2 * np.maximum(self.sums - noise, 0)
+            test = replace(test, trials=trials, total=np.append(top, np.minimum(sums, top)))
         threshold = test.threshold(self.climber.rules.p_fa)
         return replace(rung, two_f=two_f, p_value=test.p_value(two_f), two_f_threshold=threshold)

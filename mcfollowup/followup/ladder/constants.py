@@ -4,6 +4,8 @@
 noise that they pass. A share of SNR^2 is one of the sum over segments.
 """
 
+import math
+
 THRESHOLD_SHARE, REGION_SHARE = 0.35, 0.4
 """Of the allowed loss of signals, 1 - p_det: to the stages' thresholds, and to leaving the regions
 that they keep. The vetoes have the other quarter. Any split that adds up to 1 keeps `p_det`."""
@@ -51,8 +53,12 @@ LOUD_NOISE = 40.0
 one in 1e7 to 1e8. The trials depend on it by a power, so the threshold only by a logarithm."""
 
 OTHER_PEAKS = 2
-"""A factor on the starting region's independent trials. A stage may also move to a daily sideband
-or to the mirror image across the ecliptic; `tests/followup/test_noise` holds the p-values."""
+"""A factor on the trials of a region, for the sidebands and the mirror image that a stage may move
+to; and on those of the sum's peak, for the rest of the bank. `validation.false_alarms` holds it."""
+
+LIKELIER = 10.0
+"""An unconfirmed candidate has faded as noise does, if noise is this many times likelier to end
+as high than a signal is to end as low. Few signals are lost so, as their p-values are low."""
 
 WORTH_A_VETO = 1e-9
 """A sum that noise gives less often than this, at one template, may be a line's, and meets the
@@ -68,3 +74,22 @@ ANY_SEARCH = 1e20
 FEW_SEGMENTS, PLAIN_TOO = 4, 16
 """Search segments. Up to the first number, the coherent share has too little power to reject a
 candidate: with 4, one in 1e9 needs a share of 0.98. Up to the second, plain 2F may do better."""
+
+BRAKING_INDEX = 7.0
+"""The steepest steady braking that `spindowns: auto` allows for: that of r-modes."""
+
+HARMLESS = 0.02
+"""The mismatch that a spin-down may cost and yet be left to the final fit: a quarter of
+`IMPERFECTION`."""
+
+NEGLIGIBLE = 0.5
+"""A spin-down stays out of the fit if its largest plausible value moves the other parameters by
+less than this many of their errors. A 3-sigma interval then still holds 99.4%."""
+
+ASKED_FOR = 3.5
+"""The data ask for a spin-down that they put this many errors from 0, as noise does in 1 of 2000."""
+
+AS_NOISE_DOES = (FEW_SEGMENTS, 1.0), (PLAIN_TOO, 0.7), (math.inf, 0.1)
+"""Up to so many search segments, a candidate is rejected beyond this p-value, however well it keeps
+up. Where the share has power, noise is told by that alone. With 8 or 12 segments, 0.7 rejects about
+1% of signals of SNR^2 70, and 0.5 nearly 2%; `validation.few_segments` measures both sides."""

@@ -35,12 +35,12 @@ def diagnose(
     result: Climb, whole: Inquiry, climber: Climber, known: Mapping[str, Array], searches: int
 ) -> Diagnostics:
     """Values are of the data that `climber` saw. Flags and spectra are of the `whole` data."""
-    if not result.rungs:
+    if result.best is None:
         return Diagnostics()
     data, first, last = climber.inquiry.data, result.rungs[0], result.rungs[-1]
     begun, ended = (
-        cells(along(data, rung.observation, rung.template), rung.observation, rung.template)
-        for rung in (first, last)
+        cells(along(data, rung.observation, wave), rung.observation, wave)
+        for rung, wave in ((first, first.template), (last, result.best))
     )
     means = 4 + begun.snr2.sum(axis=1) / np.count_nonzero(begun.freedom, axis=1)
     sums, sensitivity = ended.two_f.sum(axis=1), ended.sensitivity.sum(axis=1)
@@ -52,7 +52,8 @@ def diagnose(
         mean_two_f_by_detector=dict(zip(begun.detectors, means.tolist(), strict=False)),
         two_f_by_detector=dict(zip(ended.detectors, sums.tolist(), strict=False)),
         shares=dict(zip(ended.detectors, (sensitivity / sensitivity[-1]).tolist(), strict=False)),
-        log10_bsgl=line_robust(data, last.observation, last.template),
+        noise_level=result.noise.level if result.noise else None,
+        log10_bsgl=line_robust(data, last.observation, result.best),
         known_lines=lines_crossed(known, swept, last.template) if known else None,
     )
     if not result.verdict.survives:
@@ -61,7 +62,7 @@ def diagnose(
     held, coordinates = result.last_held, result.start.coordinates
     point = coordinates.point(held.template)
     if held is last and result.peak:
-        demodulated = result.peak.demodulated
+        demodulated, point = result.peak.demodulated, result.peak.point
     else:
         demodulated = DemodulationCache(data, held.observation, coordinates).exactly(point)
     if stretch := result.stretch:

@@ -68,15 +68,34 @@ class Measurement:
         own = zip(self.names, np.sqrt(self.covariance.diagonal()).tolist(), strict=True)
         return dict(own) | {name: self.amplitudes[f"sigma_{name}"] for name in AMPLITUDES}
 
+    @property
+    def braking(self) -> dict[str, float] | None:
+        """The braking `index` f f2dot / f1dot^2 and its `sigma`, if f2dot is fitted and f1dot is
+        at least five errors from 0.
+        """
+        wave, errors = self.doppler, self.errors
+        if "f2dot" not in errors or abs(wave.f1dot) <= 5 * errors.get("f1dot", 0):
+            return None
+        index = wave.frequency * wave.f2dot / wave.f1dot**2
+        slopes = {"f1dot": -2 * index / wave.f1dot, "f2dot": wave.frequency / wave.f1dot**2}
+        gradient = np.array([slopes.get(name, 0.0) for name in self.names])
+        return {"index": index, "sigma": math.sqrt(gradient @ self.covariance @ gradient)}
 
-def measure(data: SFTs, start: StartRegion, peak: Peak, ref_time: float) -> Measurement:
-    """Errors come from the Fisher matrix of the fitted signal, with its amplitudes left free."""
+
+def measure(
+    data: SFTs, start: StartRegion, peak: Peak, ref_time: float, level: float = 1.0
+) -> Measurement:
+    """Errors come from the Fisher matrix of the fitted signal, with its amplitudes left free.
+
+    They are the data's alone, whatever the region, in noise of `level` times the floors' power.
+    """
     coordinates, phase = start.coordinates, peak.demodulated.phase
-    fisher, mean_slopes = _fisher(peak)
-    factor = start.balls(fisher, 1.0, peak.point[None], linear=False).factors[0]
+    fisher, _, mean_slopes = _fisher(peak)
+    factor = _factor(start, fisher / level, peak)
     wave = coordinates.doppler(peak.point)
     names, jacobian = _named(coordinates, wave, ref_time)
     amplitudes = estimate_amplitudes(data, phase.observation, wave.at(ref_time))
+    amplitudes |= {f"sigma_{k}": amplitudes[f"sigma_{k}"] * math.sqrt(level) for k in AMPLITUDES}
 
     # The phase is best known amid the data; at the reference time, the other errors add to it.
     since = ref_time - wave.ref_time
@@ -88,12 +107,24 @@ def measure(data: SFTs, start: StartRegion, peak: Peak, ref_time: float) -> Meas
     return Measurement(wave.at(ref_time), names, root @ root.T, amplitudes)
 
 
-def _fisher(peak: Peak) -> tuple[Array, Array]:
-    """(size, size) the Fisher matrix, and (size,) the phase's slopes averaged over the signal."""
+def linear_fit(start: StartRegion, peak: Peak) -> tuple[Array, Array]:
+    """The step to the top that the likelihood's slope asks for, and the covariance."""
+    fisher, score, _ = _fisher(peak)
+    factor = _factor(start, fisher, peak)
+    return factor @ (score @ factor), factor @ factor.T
+
+
+def _factor(start: StartRegion, fisher: Array, peak: Peak) -> Array:
+    """(size, dimensions) a root of the covariance."""
+    return start.unbounded().balls(fisher, 1.0, peak.point[None], linear=False).factors[0]
+
+
+def _fisher(peak: Peak) -> tuple[Array, Array, Array]:
+    """The Fisher matrix, the log-likelihood's slopes, and the phase's averaged over the signal."""
     demodulated, phase = peak.demodulated, peak.demodulated.phase
     patterns = demodulated.patterns
     inverse = np.linalg.pinv(patterns @ patterns.T, hermitian=True, rtol=1e-4)
-    factors = inverse @ (patterns @ demodulated.heterodyned(peak.point))
+    factors = inverse @ (patterns @ (amplitude := demodulated.heterodyned(peak.point)))
     fitted = factors @ patterns
     power = np.abs(fitted) ** 2
     mean = phase.slopes @ power / power.sum()
@@ -108,7 +139,7 @@ def _fisher(peak: Peak) -> tuple[Array, Array]:
     absorbed, parts = changes @ patterns.T, changes.view(float)
     fisher = parts @ parts.T - (absorbed @ inverse @ absorbed.conj().T).real
     fisher += phase.drift * (power.sum() * (math.tau * phase.observation.sft_duration) ** 2 / 12)
-    return 2 * fisher, mean
+    return 2 * fisher, 2 * (changes.conj() @ (amplitude - fitted)).real, mean
 
 
 def _named(coordinates: Coordinates, wave: Doppler, time: float) -> tuple[tuple[str, ...], Array]:

@@ -1,7 +1,7 @@
 """The ladder as a `Method`. What needs Numba is imported when it runs, so that plans start fast."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +10,8 @@ from mcfollowup.followup.diagnostics.findings import Diagnostics
 from mcfollowup.followup.ladder.plan import LadderPlan, plan_ladder
 from mcfollowup.followup.ladder.rules import Rules
 from mcfollowup.followup.ladder.significance import too_loud_for_noise
-from mcfollowup.followup.ladder.verdict import Climb
+from mcfollowup.followup.ladder.spindowns import with_resolved
+from mcfollowup.followup.ladder.verdict import Climb, Doubt
 from mcfollowup.followup.method import Candidate, Inquiry, Load, Method
 from mcfollowup.followup.outcome import Control, Verdict
 from mcfollowup.fstat import cost
@@ -18,7 +19,7 @@ from mcfollowup.observation.observation import Observation
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
-from mcfollowup.space.start import StartRegion
+from mcfollowup.space.start import StartRegion, Uncertainty
 
 if TYPE_CHECKING:
     from mcfollowup.followup.ladder.climb import Climber
@@ -29,42 +30,53 @@ _NOISE_PEAK = 3.0  # the height of the loudest noise in a starting region, in st
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Ladder(Method[Climb]):
-    """`stages` are segment lengths (s), or None to choose them. `off_source` counts searches."""
+    """`off_source` counts searches elsewhere on the sky. The other fields are those of `Rules`."""
 
     SCATTER = np.zeros(5)
 
     stages: tuple[float, ...] | None = None
+    search_templates: float | None = None
+    add_spindowns: bool = False
     off_source: int = 0
 
     @property
     def rules(self) -> Rules:
-        return Rules(p_det=self.p_det, p_fa=self.p_fa, stages=self.stages)
+        return Rules(**{field.name: getattr(self, field.name) for field in fields(Rules)})
 
     def climber(self, inquiry: Inquiry) -> "Climber":
         from mcfollowup.followup.ladder.climb import Climber
 
-        uncertainty = self.uncertainty.with_widths(inquiry.candidate.widths)
+        uncertainty = self._uncertainty(inquiry.observations, inquiry.candidate)
         return Climber(inquiry, self.rules, uncertainty, self.budget, self.vetoes)
+
+    def _uncertainty(self, observations: ObservationPair, candidate: Candidate) -> Uncertainty:
+        own = self.uncertainty.with_widths(candidate.widths)
+        return (
+            with_resolved(own, observations.whole, candidate.doppler) if self.add_spindowns else own
+        )
 
     def decide(self, inquiry: Inquiry) -> Climb:
         """The verdict alone, without what is measured of a survivor."""
-        from mcfollowup.followup.ladder.retries import past_lines
+        from mcfollowup.followup.ladder.retries import with_retries
 
-        result = past_lines(self.climber(inquiry))
-        seen = _as_climbed(inquiry, result)
+        result = with_retries(self.climber(inquiry))
+        if not self.user_vetoes:
+            return result
+        seen = inquiry.through(*result.changes)
         return self._after_user_vetoes(result, seen.data, seen.observations.follow_up)
 
     def run(self, inquiry: Inquiry) -> Climb:
-        from mcfollowup.followup.ladder.measurement import measure
+        from mcfollowup.followup.ladder.final_fit import final_fit
         from mcfollowup.followup.ladder.straying import where_it_holds
 
-        result = self.decide(inquiry)
-        if result.verdict is Verdict.INCONCLUSIVE:
-            return replace(result, stretch=where_it_holds(self.climber(inquiry), result))
-        if result.verdict is Verdict.CONFIRMED and result.peak:
-            data, time = _as_climbed(inquiry, result).data, inquiry.candidate.doppler.ref_time
-            return replace(result, measurement=measure(data, result.start, result.peak, time))
-        return result
+        if not (result := self.decide(inquiry)).verdict.survives:
+            return result
+        climber = self.climber(inquiry.through(*result.changes))
+        if result.verdict is Verdict.CONFIRMED:
+            return final_fit(climber, result)
+        if result.doubt is Doubt.KEPT_UP:
+            return result
+        return replace(result, stretch=where_it_holds(climber, result))
 
     def control(self, inquiry: Inquiry, noise: SFTs) -> tuple[Climb, Control]:
         if not (result := self.run(inquiry)).rungs:
@@ -75,15 +87,25 @@ class Ladder(Method[Climb]):
     def diagnose(self, outcome: Climb, inquiry: Inquiry) -> Diagnostics:
         from mcfollowup.followup.ladder.diagnosis import diagnose
 
-        climber = self.climber(_as_climbed(inquiry, outcome))
+        climber = self.climber(inquiry.through(*outcome.changes))
         return diagnose(outcome, inquiry, climber, self.known_lines, self.off_source)
+
+    def review(self, outcome: Climb, found: Diagnostics) -> Climb:
+        """Off-source searches contradict a confirmation if they show its p-value above `p_fa`."""
+        if (
+            outcome.verdict is Verdict.CONFIRMED
+            and found.off_source
+            and found.off_source.low > self.p_fa
+        ):
+            return replace(outcome, verdict=Verdict.INCONCLUSIVE, doubt=Doubt.OFF_SOURCE)
+        return outcome
 
     def region(self, search: Observation, wave: Doppler) -> StartRegion:
         return self.uncertainty.around(search, wave)
 
     def plan(self, observations: ObservationPair, candidate: Candidate, two_f: float) -> LadderPlan:
         """The stages and their cost, for a candidate of this mean 2F."""
-        uncertainty = self.uncertainty.with_widths(candidate.widths)
+        uncertainty = self._uncertainty(observations, candidate)
         start = uncertainty.around(observations.search, candidate.doppler)
         return plan_ladder(self.rules, self.budget, observations, start, two_f)
 
@@ -102,14 +124,6 @@ class Ladder(Method[Climb]):
         climbs = 1 + self.off_source * too_loud_for_noise(two_f * count, 4 * count)
         once = self.plan(observations, candidate, two_f).seconds()
         return climbs * once + cost.seconds(cost.measuring_cost(search))
-
-
-def _as_climbed(inquiry: Inquiry, result: Climb) -> Inquiry:
-    """The inquiry without the data that the climb left out."""
-    if (clearing := result.clearing) is None:
-        return inquiry
-    cleared = inquiry.observations.map(clearing)
-    return replace(inquiry, data=clearing.clean(inquiry.data), observations=cleared)
 
 
 def _noise_peak(search: Observation) -> float:

@@ -4,6 +4,10 @@ import math
 from dataclasses import dataclass
 from itertools import accumulate
 
+import numpy as np
+from scipy import special
+
+from mcfollowup.followup.ladder.constants import POLISHED
 from mcfollowup.followup.ladder.route import Route
 from mcfollowup.followup.ladder.rules import Rules, segment_length
 from mcfollowup.followup.method import Budget
@@ -16,6 +20,7 @@ from mcfollowup.space.start import StartRegion
 
 TOPLIST = 40  # the distinct peaks that a wide first stage hands on
 _WIDE = 3e8  # templates times SFTs, beyond which a box goes to the search of wide regions
+_NODES, _ITERATIONS = 9, 12  # values of the rest of the sum, and steps to each one's threshold
 _MEASUREMENT = 2  # in stages: the last peak, its errors and its evidence
 
 
@@ -61,7 +66,7 @@ class StagePlan:
 class LadderPlan:
     """The stages for a signal of some strength, of which the job's limits allow `allowed`."""
 
-    start: StartRegion
+    route: Route
     stages: list[StagePlan]
     allowed: int
     obstacle: str
@@ -70,6 +75,26 @@ class LadderPlan:
     def confirmable(self) -> bool:
         """Whether the 2F that is expected at full coherence passes the last threshold."""
         return self.stages[-1].two_f_expected > self.stages[-1].two_f_threshold
+
+    @property
+    def probability(self) -> float:
+        """The share of such signals that the last stage would confirm.
+
+        Their coherent 2F and the rest of the first stage's sum scatter independently, and the
+        threshold rises with the two together.
+        """
+        route, rules = self.route, self.route.costs.rules
+        snr2 = (1 - POLISHED) * (self.stages[-1].two_f_expected - 4)
+        freedom, shares = 4 + route.costs.dimensions, (np.arange(_NODES) + 0.5) / _NODES
+        if route.share is not None:
+            return float(1 - special.chndtr(route.two_f_threshold, freedom, snr2))
+        found, rest = [], max(route.first_freedom - 4, 0)
+        for other in special.chdtri(rest, shares) if rest else [0.0]:
+            threshold = route.two_f_threshold
+            for _ in range(_ITERATIONS):
+                threshold = route.foreseen_test(threshold + other).threshold(rules.p_fa)
+            found.append(1 - special.chndtr(threshold, freedom, snr2))
+        return float(np.mean(found))
 
     def seconds(self, most: int | None = None) -> float:
         """The time of the stages that are allowed, or of the first few."""
@@ -96,5 +121,5 @@ def plan_ladder(
         stages.append(StagePlan(*sizes, expected, threshold, seconds, price))
     for index, spent in enumerate(accumulate(stage.cost for stage in stages)):
         if obstacle := budget.obstacle(stages[index].templates, spent):
-            return LadderPlan(start, stages, index, obstacle)
-    return LadderPlan(start, stages, len(stages), "")
+            return LadderPlan(route, stages, index, obstacle)
+    return LadderPlan(route, stages, len(stages), "")

@@ -1,11 +1,21 @@
 """The stages chosen for one candidate, with what each expects of a signal and what it costs."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 from scipy import special
 
-from mcfollowup.followup.ladder.constants import FEW_SEGMENTS, LOUD_NOISE, NEARLY, POLARISATION
+from mcfollowup.arrays import Array
+from mcfollowup.followup.ladder.constants import (
+    ANY_SEARCH,
+    FEW_SEGMENTS,
+    LOUD_NOISE,
+    NEARLY,
+    OTHER_PEAKS,
+    POLARISATION,
+)
 from mcfollowup.followup.ladder.rules import (
     Rules,
     StageCosts,
@@ -14,7 +24,7 @@ from mcfollowup.followup.ladder.rules import (
     same_data,
     segment_length,
 )
-from mcfollowup.followup.ladder.significance import CoherenceTest, too_loud_for_noise
+from mcfollowup.followup.ladder.significance import CoherenceTest, peak_width, too_loud_for_noise
 from mcfollowup.observation.observation import Observation
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.signals.track import antenna_matrix
@@ -34,20 +44,21 @@ class Route:
         The noise power over the floor's. Real noise is often some percent above its estimate.
     share
         The later stages' SNR^2 over the first's; None if they have the same data.
-    two_f_threshold
-        About the fully coherent 2F that `p_fa` asks for.
+    metric
+        That of the last stage.
     reused, few_segments
         Whether the search saw some of these data; and if so, in too few segments for a good test.
     """
 
     costs: StageCosts
+    start: StartRegion
     observations: list[Observation]
     first: float
     first_freedom: int
     snr2: float
     level: float
     share: float | None
-    two_f_threshold: float
+    metric: Array
     reused: bool
     few_segments: bool
 
@@ -91,14 +102,6 @@ class Route:
         stages = [search, *later_stages(costs, observations)]
         reused = share is None or observations.overlap
         few = reused and stages[share is not None].segment_count <= FEW_SEGMENTS
-        test = CoherenceTest(
-            freedom=4,
-            trials=start.independent_trials(
-                phase.metric(stages[-1].edges), LOUD_NOISE, _drift(stages)
-            ),
-            total=first if share is None and not few else None,
-            total_freedom=freedom,
-        )
         return cls(
             costs=costs,
             observations=stages,
@@ -107,10 +110,46 @@ class Route:
             snr2=snr2,
             level=level,
             share=share,
-            two_f_threshold=test.threshold(rules.p_fa),
+            start=start,
+            metric=phase.metric(stages[-1].edges),
             reused=reused,
             few_segments=few,
         )
+
+    def foreseen_test(self, first: float) -> CoherenceTest:
+        """About the last stage's test, after a first stage whose sum is `first`."""
+        start, freedom = self.start, self.first_freedom
+        trials = start.independent_trials(self.metric, LOUD_NOISE, self.drift)
+        if self.share is None:
+            width = peak_width(first / self.level, freedom)
+            trials = min(trials, start.trials_within(self.metric, width))
+        return CoherenceTest(
+            freedom=4,
+            trials=OTHER_PEAKS * trials,
+            total=first if self.share is None else None,
+            total_freedom=freedom,
+            whole_search=self.whole_search(self.metric),
+        )
+
+    def whole_search(self, metric: Array) -> float:
+        """The independent trials in this metric, over all that the search covered."""
+        if (templates := self.costs.rules.search_templates) is None:
+            return ANY_SEARCH
+        each = self.start.trials_within(metric, math.sqrt(LOUD_NOISE / math.tau))
+        return min(templates * each, ANY_SEARCH)
+
+    @cached_property
+    def two_f_threshold(self) -> float:
+        """About the fully coherent 2F that `p_fa` asks for."""
+        return self.foreseen_test(self.first).threshold(self.costs.rules.p_fa)
+
+    @cached_property
+    def two_f_notable(self) -> float:
+        """The least fully coherent 2F that is worth reaching: it would count, had no search picked
+        the candidate, and stands out of the noise of even a small one.
+        """
+        plain = replace(self.foreseen_test(self.first), total=None).threshold(self.costs.rules.p_fa)
+        return NEARLY * min(max(plain, LOUD_NOISE), self.two_f_threshold)
 
     @property
     def drift(self) -> float:
@@ -119,7 +158,9 @@ class Route:
     @property
     def too_loud(self) -> bool:
         """Whether the first stage's sum is beyond any search of Gaussian noise."""
-        return too_loud_for_noise(self.first / self.level, self.first_freedom)
+        return too_loud_for_noise(
+            self.first / self.level, self.first_freedom, self.costs.rules.loudest_noise
+        )
 
     def two_f_expected(self, stage: int, freedom: int) -> float:
         """The mean 2F of a signal as loud as the first stage's."""
@@ -128,15 +169,17 @@ class Route:
 
     def two_f_min(self, stage: int, freedom: int) -> float:
         """The 2F below which a stage has no signal this loud, or none that could be confirmed."""
-        rules, count = self.costs.rules, len(self.observations)
         if not stage:
             return float(freedom)
-        known = self.first / self.level, self.first_freedom, freedom
+        least = self.two_f_of_signals(freedom, self.costs.rules.tail(len(self.observations)))
+        return max(least, self.two_f_futile(stage, freedom))
+
+    def two_f_of_signals(self, freedom: int, tail: float) -> float:
+        """What all but a `tail` of signals as loud as the first stage's give in a later stage."""
+        rules, known = self.costs.rules, (self.first / self.level, self.first_freedom, freedom)
         if self.share is None:
-            least = self.level * rules.two_f_min_nested(*known, self.costs.dimensions, count)
-        else:
-            least = rules.two_f_min_elsewhere(*known, self.share * POLARISATION, count)
-        return float(max(least, self.two_f_futile(stage, freedom)))
+            return float(self.level * rules.two_f_min_nested(*known, self.costs.dimensions, tail))
+        return rules.two_f_min_elsewhere(*known, self.share * POLARISATION, tail)
 
     def two_f_futile(self, stage: int, freedom: int) -> float:
         """The 2F below which a stage leaves too little for full coherence to confirm.
@@ -146,7 +189,7 @@ class Route:
         if not stage:
             return float(freedom)
         rest = special.chdtri(freedom - 4, 1 - self.costs.rules.loss / 100) if freedom > 4 else 0
-        return float(NEARLY * self.two_f_threshold + rest)
+        return float(self.two_f_notable + rest)
 
     def templates(self) -> list[float]:
         """The templates that a signal should need in each stage after the first."""

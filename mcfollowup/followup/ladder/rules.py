@@ -9,10 +9,12 @@ from scipy import special
 
 from mcfollowup.arrays import Array
 from mcfollowup.followup.ladder.constants import (
+    ANY_SEARCH,
     BEAM_RADII,
     FLOOR_ERROR,
     IMPERFECTION,
     LONGEST_STEP,
+    PARTLY,
     REGION_SHARE,
     ROUNDING,
     THRESHOLD_SHARE,
@@ -26,15 +28,36 @@ from mcfollowup.space.balls import COVER, MISMATCH
 
 @dataclass(frozen=True, kw_only=True)
 class Rules:
-    """What each stage keeps and demands. `stages` are segment lengths (s); None chooses them."""
+    """What each stage keeps and demands.
+
+    Attributes
+    ----------
+    stages
+        Segment lengths (s); None chooses them.
+    search_templates
+        The independent templates of the whole search, if the user knows them.
+    add_spindowns
+        Whether higher spin-downs join where they matter.
+    """
 
     p_det: float = 0.99
     p_fa: float = 0.01
     stages: tuple[float, ...] | None = None
+    search_templates: float | None = None
+    add_spindowns: bool = False
 
     @property
     def loss(self) -> float:
         return 1 - self.p_det
+
+    @property
+    def loudest_noise(self) -> float:
+        """The search would not find noise beyond the loudest of so many templates."""
+        return min((self.search_templates or math.inf) / (PARTLY * self.p_fa), ANY_SEARCH)
+
+    def tail(self, stages: int) -> float:
+        """The share of signals that each stage's threshold may lose."""
+        return self.loss * THRESHOLD_SHARE / stages
 
     def margin(self, snr2: float, freedom: int, dimensions: int) -> float:
         """How far below a stage's loudest 2F that of a signal's own template may lie.
@@ -50,9 +73,9 @@ class Rules:
         return min(self.margin(snr2, freedom, dimensions) / snr2, MISMATCH)
 
     def two_f_min_nested(
-        self, first: float, first_freedom: int, freedom: int, dimensions: int, stages: int
+        self, first: float, first_freedom: int, freedom: int, dimensions: int, tail: float
     ) -> float:
-        """The least 2F of a signal in a later stage on the same data, given the first stage's.
+        """What all but a `tail` of signals give in a later stage on the same data, given `first`.
 
         What longer segments leave of the first sum is pure noise, however loud the signal is. The
         first search's choice of its loudest template adds a little.
@@ -63,14 +86,13 @@ class Rules:
         if left <= 0:
             return (1 - IMPERFECTION) * first
         scale = variance / (2 * mean)
-        most = scale * special.chdtri(mean / scale, self.loss * THRESHOLD_SHARE / stages)
+        most = scale * special.chdtri(mean / scale, tail)
         return first - most * (1 + FLOOR_ERROR) - IMPERFECTION * snr2
 
     def two_f_min_elsewhere(
-        self, first: float, first_freedom: int, freedom: int, share: float, stages: int
+        self, first: float, first_freedom: int, freedom: int, share: float, tail: float
     ) -> float:
         """The same on other data, which hold at least this `share` of the first stage's SNR^2."""
-        tail = self.loss * THRESHOLD_SHARE / stages
         snr2 = measured_snr2(first, first_freedom)
         snr2 += special.ndtri(tail / 2) * math.sqrt(2 * first_freedom + 4 * snr2)
         return float(special.chndtrix(tail / 2, freedom, max(snr2, 0) * share * (1 - IMPERFECTION)))
@@ -140,6 +162,14 @@ def same_data(observations: ObservationPair) -> bool:
         np.array_equal(search.geometry.time, later.geometry.time)
         and np.array_equal(search.detector, later.detector)
     )
+
+
+def in_follow_up(observations: ObservationPair) -> Observation:
+    """The search's segments with the SFTs that the follow-up has too; all, if it has none."""
+    search = observations.search
+    if same_data(observations) or not observations.overlap:
+        return search
+    return search.take(np.flatnonzero(np.isin(search.keys, observations.follow_up.keys)))
 
 
 def segment_length(observation: Observation) -> float:

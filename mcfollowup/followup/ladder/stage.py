@@ -17,7 +17,10 @@ from mcfollowup.space.local import LocalPhase, mirrored
 from mcfollowup.space.start import StartRegion
 
 _PEAKS, _ROUNDS = 16, 3  # distinct peaks that a stage climbs, at most, and the steps for each
-_SIDEBANDS = np.array([-2, -1, 1, 2]) * EARTH_ROTATION / math.tau  # Hz, of the antenna patterns
+# The antenna patterns put sidebands one and two cycles a day from a track. A wave that turns the
+# other way has its own on the other side, four cycles away, and near a pole fits almost as well.
+_SIDEBANDS = np.array([-4, -2, -1, 1, 2, 4]) * EARTH_ROTATION / math.tau
+_PROMISING = 0.6  # of the SNR^2: a sideband that holds so much is climbed to its top
 _MIRROR = 3.0  # the mismatch within which a peak's mirror image is tried; beyond, 5% of it is left
 
 
@@ -53,15 +56,22 @@ class StageSearch:
         return loudest([found, *self._polished(points)])
 
     def sidebands(self, found: Found) -> Found:
-        """Move to a louder peak a few cycles a day away, if the candidate lay on its sideband."""
+        """Add the peaks a few cycles a day away, as the candidate may lie on their sideband.
+
+        One that is nearly as loud counts too: noise often puts a weak signal's sideband on top.
+        """
         if self.start.mismatch is None or "frequency" not in self.start.coordinates.spins:
             return found
         for _ in range(3):
             points = np.tile(found.points[0], (len(_SIDEBANDS), 1))
             points[:, 0] += _SIDEBANDS
             beside = loudest(self._polished(points, rounds=1))
-            if beside.two_f[0] <= found.two_f[0]:
+            promising = beside.two_f - beside.freedom > _PROMISING * (found.two_f[0] - found.freedom)
+            if not promising.any():
                 return replace(found, templates=found.templates + beside.templates)
+            beside = loudest([beside, *self._polished(beside.points[promising][:3], 2 * _ROUNDS)])
+            if beside.two_f[0] <= found.two_f[0]:
+                return loudest([found, beside])
             found = loudest([found, beside, *self._polished(beside.points[:1])])
         return found
 

@@ -6,25 +6,28 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any
 
-from mcfollowup.followup.ladder.constants import PARTLY
+from mcfollowup.followup.ladder.constants import AS_NOISE_DOES, LIKELIER, PARTLY
 from mcfollowup.followup.ladder.route import Route
 from mcfollowup.followup.ladder.rules import segment_length
 from mcfollowup.followup.outcome import LastSearch, Outcome, Reason, Strength, Verdict
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.source import Doppler
-from mcfollowup.space.start import StartRegion
+from mcfollowup.space.start import StartRegion, Uncertainty
 
 if TYPE_CHECKING:
     from mcfollowup.followup.diagnostics.accrual import Stretch
     from mcfollowup.followup.ladder.measurement import Measurement, Peak
+    from mcfollowup.followup.noise import Noise
     from mcfollowup.followup.vetoes.clearing import Clearing
+    from mcfollowup.sfts.shaping import Weighting
 
 
 class Doubt(Enum):
     """Why a candidate that is not confirmed is not rejected either."""
 
     TOO_LOUD = auto()  # for noise
-    FEW_SEGMENTS = auto()  # to test their coherence
+    KEPT_UP = auto()  # with a signal, but noise could have done so too
+    OFF_SOURCE = auto()  # Other sky positions are as coherent too often.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,9 +74,14 @@ class Climb(Outcome):
         The data that were left out, if it was confirmed only without them.
     measurement, stretch
         The parameters of a confirmed candidate, and where an inconclusive one holds.
+    noise
+        What it met along its track. With a `weighting`, all values are of the weighted data.
+    missing
+        A spin-down that matters, and that the job's `spindowns` leaves out.
     """
 
     rungs: Sequence[Rung]
+    uncertainty: Uncertainty
     start: StartRegion
     route: Route | None = None
     peak: "Peak | None" = None
@@ -81,6 +89,8 @@ class Climb(Outcome):
     clearing: "Clearing | None" = None
     measurement: "Measurement | None" = None
     stretch: "Stretch | None" = None
+    noise: "Noise | None" = None
+    missing: str | None = None
 
     @classmethod
     def of(cls, rungs: Sequence[Rung], c0: float, verdict: Verdict, **more: Any) -> "Climb":
@@ -102,6 +112,11 @@ class Climb(Outcome):
         return cls(verdict=verdict, rungs=rungs, last=search, **more)
 
     @property
+    def changes(self) -> "list[Clearing | Weighting]":
+        """What was done to the data, in order, before the climb that stands."""
+        return [one for one in (self.clearing, self.noise and self.noise.weighting) if one]
+
+    @property
     def p_value(self) -> float | None:
         return self.rungs[-1].p_value if self.rungs else None
 
@@ -113,9 +128,9 @@ class Climb(Outcome):
     @property
     def longest_coherence(self) -> float | None:
         """The longest time over which a survivor kept up, in seconds."""
-        if self.verdict is Verdict.CONFIRMED:
-            return self.last_held.segment_duration
-        return self.stretch.longest if self.stretch else None
+        if self.stretch:
+            return self.stretch.longest
+        return self.last_held.segment_duration if self.verdict.survives else None
 
 
 def decide(
@@ -132,6 +147,14 @@ def decide(
         reason = Reason.FUTILE if last.two_f_futile >= last.two_f_min else Reason.FELL_BEHIND
     if significant or route.too_loud or min(rung.p_value for rung in rungs) <= PARTLY * p_fa:
         return Verdict.INCONCLUSIVE, reason, Doubt.TOO_LOUD
-    if complete and last.passed and route.few_segments and last.two_f > route.two_f_threshold:
-        return Verdict.INCONCLUSIVE, reason, Doubt.FEW_SEGMENTS
+    if complete and last.passed and _kept_up(last, route):
+        return Verdict.INCONCLUSIVE, reason, Doubt.KEPT_UP
     return Verdict.REJECTED, reason, None
+
+
+def _kept_up(last: Rung, route: Route) -> bool:
+    """Whether a fully coherent 2F that is not significant is too like a signal's to reject."""
+    segments = route.first_freedom / 4 if route.reused else math.inf
+    usual = next(p_value for most, p_value in AS_NOISE_DOES if segments <= most)
+    tail = last.p_value / LIKELIER
+    return last.p_value <= usual and last.two_f >= route.two_f_of_signals(4, tail)

@@ -33,6 +33,10 @@ from mcfollowup.signals.source import Doppler
 from mcfollowup.space.ellipsoid import Ellipsoid, mismatch_ellipsoid
 
 _REFINED = 0.02  # the mismatch that refinement leaves, at most: twice its last grid's
+_UNEVEN = (
+    "the noise along its track is not at its floor ({:.2g} times the power on average), so p_fa "
+    "does not hold; followup.method: ladder allows for that"
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -146,6 +150,7 @@ class Zoom(Method[Zoomed]):
         return screen(*tests, window, result.best, stage=1, stages=2, mismatch=mismatch)
 
     def diagnose(self, outcome: Zoomed, inquiry: Inquiry) -> Diagnostics:
+        from mcfollowup.followup.noise import measure_noise
         from mcfollowup.fstat.line_robust import line_robust
         from mcfollowup.fstat.targeted import targeted
 
@@ -157,7 +162,8 @@ class Zoom(Method[Zoomed]):
             outcome.best,
         )
         last, wave = (plan.window, best) if plan and best else (search, outcome.refined)
-        known = self.known_lines
+        known, noise = self.known_lines, measure_noise(data, [(last, wave)])
+        doubts = cautions(outcome.planner, plan) if plan and outcome.planner else []
         return Diagnostics(
             two_f=outcome.two_f,
             two_f_range=two_f_range(plan.snr2) if plan else None,
@@ -171,7 +177,8 @@ class Zoom(Method[Zoomed]):
             },
             log10_bsgl=line_robust(data, last, wave),
             known_lines=lines_crossed(known, (search, last), wave) if known else None,
-            cautions=cautions(outcome.planner, plan) if plan and outcome.planner else (),
+            noise_level=noise.level,
+            cautions=doubts + [_UNEVEN.format(noise.level)] * bool(noise.weighting),
         )
 
     def region(self, search: Observation, wave: Doppler) -> Ellipsoid | None:

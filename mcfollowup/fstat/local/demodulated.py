@@ -25,8 +25,7 @@ from mcfollowup.space.local import Coordinates, LocalPhase
 _BLOCK_LOSS = 0.02
 _FEWEST_BLOCKS = 12  # in a segment, so that a peak keeps its shape however near the templates lie
 _ROUGHER = 2.5  # how much longer the blocks are that only pick out the louder templates
-# The cap on `level`; more is taken for a line or a signal, not an error in the floor. A choice: a
-# higher cap corrects worse floors, but lets what a signal leaves after its fit count against it.
+# The cap on `level`, as a loud signal's fit leaves power too. `followup.noise` mends worse floors.
 _HIGHEST_LEVEL = 1.5
 _KEPT_SFTS = 1_000_000  # over all the demodulations that are kept
 
@@ -141,32 +140,43 @@ class DemodulatedSFTs:
     def level(self, edges: Array, point: Array) -> float:
         """The noise power over its floor's, from what is left of a signal's fit in each segment."""
         (a, b), amplitude = self.patterns, self.heterodyned(point)
-
-        def in_segment(values: Array) -> Array:
-            return np.repeat(np.add.reduceat(values, edges[:-1]), np.diff(edges))
-
-        aa, bb, ab = in_segment(a * a), in_segment(b * b), in_segment(a * b)
-        determinant = aa * bb - ab * ab + 1e-6 * (aa + bb) ** 2 + 1e-300
-        u, v = (bb * a - ab * b) / determinant, (aa * b - ab * a) / determinant
-        left = amplitude - u * in_segment(a * amplitude) - v * in_segment(b * amplitude)
+        fitted, u, v = fit_in_segments(amplitude, self.patterns, edges)
         weights = u * a + v * b  # each SFT's part in its segment's 2F
         if (expected := weights @ (1 - weights)) < weights.sum() / 2:
             return 1.0
-        return float(np.clip(weights @ np.abs(left) ** 2 / expected, 1, _HIGHEST_LEVEL))
+        return float(
+            np.clip(weights @ np.abs(amplitude - fitted) ** 2 / expected, 1, _HIGHEST_LEVEL)
+        )
 
     def two_f(self, edges: Array, points: Array) -> Array:
         """(m,) the sum at a few points, each with its own antenna patterns."""
         return np.array([self.with_antenna_at(point).sum(edges, point)[0] for point in points])
 
     def cycles(self, point: Array) -> Array:
-        """(n,) the phase of the wave at a point."""
-        return self.phase.path.cycles + (point - self.phase.origin) @ self.phase.slopes
+        """(n,) the phase of the wave at a point, averaged over each SFT."""
+        return self.phase.mean_cycles + (point - self.phase.origin) @ self.phase.slopes
 
     def heterodyned(self, point: Array) -> Array:
         """(n,) complex amplitudes, with the phase of the wave at a point taken out."""
         cycles = self.cycles(point)
         angle = (math.tau * (cycles - np.rint(cycles))).astype(f32)
         return (self.amplitude[0] + 1j * self.amplitude[1]) * (np.cos(angle) - 1j * np.sin(angle))
+
+
+def fit_in_segments(amplitude: Array, patterns: Array, edges: Array) -> tuple[Array, Array, Array]:
+    """(n,) each: the best fit of a and b to heterodyned amplitudes in each segment, and u and v.
+
+    SFT j has the weight `u[i] a[j] + v[i] b[j]` in the fit at SFT i of the same segment.
+    """
+
+    def in_segment(values: Array) -> Array:
+        return np.repeat(np.add.reduceat(values, edges[:-1]), np.diff(edges))
+
+    a, b = patterns
+    aa, bb, ab = in_segment(a * a), in_segment(b * b), in_segment(a * b)
+    determinant = aa * bb - ab * ab + 1e-6 * (aa + bb) ** 2 + 1e-300
+    u, v = (bb * a - ab * b) / determinant, (aa * b - ab * a) / determinant
+    return u * in_segment(a * amplitude) + v * in_segment(b * amplitude), u, v
 
 
 @dataclass(eq=False)

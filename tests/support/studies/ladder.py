@@ -14,7 +14,7 @@ from mcfollowup.campaign.trial import set_trial
 from tests.support.studies.verdicts import setup_of
 
 OWN_PEAK = 0.5  # the largest fully coherent mismatch from the injection
-DOPPLER = ("frequency", "f1dot", "alpha", "delta")
+DOPPLER = ("frequency", "f1dot", "f2dot", "alpha", "delta", "asini", "period", "tp")
 AMPLITUDE = ("h0", "cosi", "psi")
 
 FORTY = {"observation.duty_cycle": 1}
@@ -31,12 +31,13 @@ def signal(setup, trial):
     """A trial without its noise twin. `miss_*` are in units of the stated errors."""
     (scene, inquiry), begin = set_trial(setup, 0, trial), time.process_time()
     record = Record(ref_time=setup.ref_time, scene=scene, outcome=setup.method.run(inquiry))
-    row = {"seconds": time.process_time() - begin} | fill(trial_fields(setup), record)
+    return with_misses({"seconds": time.process_time() - begin} | fill(trial_fields(setup), record))
+
+
+def with_misses(row):
     for name in (name for name in DOPPLER + AMPLITUDE if f"sigma_{name}" in row):
-        turn, miss = (
-            {"alpha": math.tau, "psi": math.pi / 2}.get(name),
-            row[f"best_{name}"] - row[name],
-        )
+        turn = {"alpha": math.tau, "psi": math.pi / 2}.get(name)
+        miss = row[f"best_{name}"] - row[name]
         row[f"miss_{name}"] = (math.remainder(miss, turn) if turn else miss) / row[f"sigma_{name}"]
     return row
 
@@ -58,14 +59,14 @@ def coverage(rows):
     skewed, so their errors promise only the shares within one and two.
     """
     rows, table = rows[rows.verdict == "confirmed"], {}
-    for name in DOPPLER + AMPLITUDE:
-        misses = rows[f"miss_{name}"]
+    for name in (name for name in DOPPLER + AMPLITUDE if f"miss_{name}" in rows):
+        misses = rows[f"miss_{name}"].dropna()
         one, two, three = (int((misses.abs() < k).sum()) for k in (1, 2, 3))
         p = stats.kstest(misses, "norm").pvalue
         if name in AMPLITUDE:
             p = 2 * min(
-                stats.binomtest(one, len(rows), 0.6827).pvalue,
-                stats.binomtest(two, len(rows), 0.9545, alternative="less").pvalue,
+                stats.binomtest(one, len(misses), 0.6827).pvalue,
+                stats.binomtest(two, len(misses), 0.9545, alternative="less").pvalue,
             )
-        table[name] = [one / len(rows), two / len(rows), three / len(rows), min(p, 1)]
+        table[name] = [one / len(misses), two / len(misses), three / len(misses), min(p, 1)]
     return pd.DataFrame(table, ["within 1", "within 2", "within 3", "p"])

@@ -1,0 +1,77 @@
+"""The measurement of a confirmed candidate, once its model has been checked."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mcfollowup.arrays import Array
+from mcfollowup.followup.ladder.climb import Climber
+from mcfollowup.followup.ladder.constants import ASKED_FOR, NEGLIGIBLE
+from mcfollowup.followup.ladder.measurement import Peak, final_peak, linear_fit, measure
+from mcfollowup.followup.ladder.spindowns import next_spindown, plausible, with_spindown
+from mcfollowup.followup.ladder.stage import StageSearch
+from mcfollowup.followup.ladder.verdict import Climb
+from mcfollowup.fstat.local.demodulated import DemodulationCache
+from mcfollowup.search.peaks import search_points
+from mcfollowup.signals.source import SPINS, Doppler
+from mcfollowup.space.local import LocalPhase
+from mcfollowup.space.start import StartRegion
+
+_ROOMY = 5.0  # standard errors that a region must reach, or it has held the fit back
+
+
+def final_fit(climber: Climber, result: Climb) -> Climb:
+    """Measure the peak. Spin-downs that matter join the fit, or else are named as `missing`.
+
+    One matters if a plausible value would bias the others, or if the data ask for it.
+    """
+    assert result.peak is not None
+    inquiry, known, start, peak = climber.inquiry, result.uncertainty, result.start, result.peak
+    search, centre, missing = inquiry.observations.search, start.coordinates.base, None
+    level = result.noise.certain if result.noise and not result.noise.weighting else 1.0
+    while name := next_spindown(known):
+        wave = start.coordinates.doppler(peak.point)
+        wider = with_spindown(known, name).around(search, centre)
+        steps, covariance = linear_fit(wider, _in(wider, peak))
+        order, bound = SPINS.index(name), plausible(wave, name)
+        step, sigma = steps[order], math.sqrt(level * covariance[order, order])
+        if bound / sigma * _leverage(covariance, order) < NEGLIGIBLE and abs(step) < ASKED_FOR * sigma:
+            break
+        if not climber.rules.add_spindowns:
+            missing = name
+            break
+        known = with_spindown(known, name, max(1.5 * bound, abs(step) + _ROOMY * sigma))
+        peak = _refit(climber, start := known.around(search, centre), wave)
+    errors = np.sqrt(linear_fit(start, peak)[1].diagonal())
+    if start.mismatch is None and np.any(start.limits < _ROOMY * errors):
+        peak = _refit(climber, start, start.coordinates.doppler(peak.point))
+    found = measure(inquiry.data, start, peak, inquiry.candidate.doppler.ref_time, level)
+    result = replace(result, uncertainty=known, start=start, peak=peak, missing=missing)
+    return replace(result, best=start.coordinates.doppler(peak.point), measurement=found)
+
+
+def _leverage(covariance: Array, order: int) -> float:
+    """By how many of their errors the lower orders move if this one is fixed, one error off.
+
+    Over less than a year the sky mimics a spin-down, and this reaches 100.
+    """
+    shared = covariance[order, :order] ** 2 / covariance[order, order]
+    left = np.maximum(covariance.diagonal()[:order] - shared, 1e-12 * shared)
+    return math.sqrt(np.max(shared / np.where(shared > 0, left, 1)))
+
+
+def _in(region: StartRegion, peak: Peak) -> Peak:
+    """The same peak and amplitudes, in the coordinates of a region with more parameters."""
+    old, coordinates = peak.demodulated.phase, region.coordinates
+    point = coordinates.point(old.coordinates.doppler(peak.point))
+    phase = LocalPhase.around(coordinates, old.observation, point)
+    return Peak(replace(peak.demodulated, phase=phase), point)
+
+
+def _refit(climber: Climber, region: StartRegion, wave: Doppler) -> Peak:
+    """The top of the peak on which the wave lies, whether or not that is inside the region."""
+    free, data = region.unbounded(), climber.inquiry.observations.follow_up
+    cache = DemodulationCache(climber.inquiry.data, data, free.coordinates)
+    found = search_points(cache, data.edges, free.coordinates.point(wave)[None])
+    return final_peak(StageSearch(climber.rules, free, cache, data), found)[0]

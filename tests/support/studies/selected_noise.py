@@ -1,0 +1,42 @@
+"""Candidates that a search selected in simulated Gaussian noise, up the ladder."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import binomtest
+from threadpoolctl import threadpool_limits
+
+from mcfollowup.followup.method import Candidate, Inquiry
+from mcfollowup.search.region import search_box
+from mcfollowup.signals.noise import GaussianNoise
+from mcfollowup.space.box import Box
+from tests.support.builders import doppler
+from tests.support.studies.verdicts import setup_of
+
+
+def loudest_noise(settings, count, seed=1, *, band=0.01, f1dot=1e-10):
+    """Each is the loudest template within these half-widths, at a random place on the sky.
+
+    Its `p_value` is 1 unless it reached full coherence.
+    """
+    setup, rows = setup_of(settings, seed), []
+    search, rng = setup.observations.search, np.random.default_rng(setup.job.seed)
+    with threadpool_limits(1):
+        for _ in range(count):
+            noise = GaussianNoise(int(rng.integers(2**63)))
+            place = {"alpha": rng.uniform(0, 2 * np.pi), "delta": np.arcsin(rng.uniform(-1, 1))}
+            centre = doppler(search, frequency=100, f1dot=-1e-10, **place)
+            box = Box(centre, {"frequency": band, "f1dot": f1dot})
+            wave = search_box(noise, search, box, mismatch=0.5, top=1).templates[0]
+            found = setup.method.decide(Inquiry(noise, setup.observations, Candidate(wave)))
+            coherent = found.last.observation.segment_count == 1
+            rows.append(
+                {"verdict": found.verdict.value, "p_value": found.p_value if coherent else 1}
+            )
+    return pd.DataFrame(rows)
+
+
+def excess_p(p_values, levels=(0.01, 0.03, 0.1, 0.3)):
+    """The chance that honest p-values are as often below one of these levels."""
+    counts = [(int(np.sum(p_values <= level)), level) for level in levels]
+    tests = [binomtest(k, len(p_values), level, alternative="greater") for k, level in counts]
+    return min(1, len(levels) * min(test.pvalue for test in tests))
