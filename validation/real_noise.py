@@ -17,7 +17,9 @@ def noise(scale, seed):
     for name, rows in zip(("the same data", "other data"), both, strict=True):
         alarms = int((rows.verdict == "confirmed").sum())
         allowed = stats.binomtest(alarms, len(rows), 0.01, alternative="greater").pvalue > ALPHA
-        held.append(check(allowed, f"noise on bumps, {name}: {rows.verdict.value_counts().to_dict()}"))
+        held.append(
+            check(allowed, f"noise on bumps, {name}: {rows.verdict.value_counts().to_dict()}")
+        )
     return all(held)
 
 

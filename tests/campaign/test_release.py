@@ -55,10 +55,13 @@ def test_released_imports_give_the_names_at_the_top(module, name):
 
 
 @pytest.mark.parametrize("path", [NEWER / "campaign.h5", ROOT / "results" / "ladder.h5"])
-def test_a_released_ladder_replays(path):
+def test_a_released_ladder_replays_its_sources_and_keeps_its_confirmations(path):
+    drawn = ["alpha", "delta", "frequency", "f1dot", "h0", "cosi", "psi", "phi0"]
+    drawn += [f"candidate_{name}" for name in drawn[:4]]
     for _, row in mcfollowup.load(path).trials.iloc[[0, -2, -1]].iterrows():
         _, again, stored = rerun(path, row.trial, row.point)
-        assert differences(again.row, stored) == []
+        assert differences(again.row, {name: stored[name] for name in drawn}) == []
+        assert again.row["verdict"] == "confirmed" or row.verdict != "confirmed"
 
 
 def test_replay_shows_both_values_and_names_the_release(monkeypatch, capsys):

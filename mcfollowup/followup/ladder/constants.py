@@ -87,7 +87,7 @@ NEGLIGIBLE = 0.5
 less than this many of their errors. A 3-sigma interval then still holds 99.4%."""
 
 ASKED_FOR = 3.5
-"""The data ask for a spin-down that they put this many errors from 0, as noise does in 1 of 2000."""
+"""The data ask for a spin-down that they put this many errors from 0, as noise does 1 in 2000."""
 
 AS_NOISE_DOES = (FEW_SEGMENTS, 1.0), (PLAIN_TOO, 0.7), (math.inf, 0.1)
 """Up to so many search segments, a candidate is rejected beyond this p-value, however well it keeps

@@ -36,7 +36,10 @@ def final_fit(climber: Climber, result: Climb) -> Climb:
         steps, covariance = linear_fit(wider, _in(wider, peak))
         order, bound = SPINS.index(name), plausible(wave, name)
         step, sigma = steps[order], math.sqrt(level * covariance[order, order])
-        if bound / sigma * _leverage(covariance, order) < NEGLIGIBLE and abs(step) < ASKED_FOR * sigma:
+        if (
+            bound / sigma * _leverage(covariance, order) < NEGLIGIBLE
+            and abs(step) < ASKED_FOR * sigma
+        ):
             break
         if not climber.rules.add_spindowns:
             missing = name

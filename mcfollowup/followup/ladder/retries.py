@@ -68,9 +68,8 @@ def past_side_peaks(climber: Climber) -> Climb:
     if not (_loud(result) and result.start.mismatch is not None and _falls_short(result)):
         return result
     again = climber.climb(_louder_peak(climber, result))
-    if again.verdict is not Verdict.CONFIRMED or (
-        result.verdict is Verdict.CONFIRMED and again.two_f < (1 + POLISHED) * result.two_f
-    ):
+    louder = again.rungs and again.rungs[-1].two_f > (1 + POLISHED) * result.rungs[-1].two_f
+    if again.verdict is not Verdict.CONFIRMED or (result.verdict is again.verdict and not louder):
         return result
     return _measured(climber, replace(again, reason=Reason.ELSEWHERE))
 
@@ -109,7 +108,7 @@ def _falls_short(result: Climb) -> bool:
 
 
 def _louder_peak(climber: Climber, result: Climb) -> StartRegion:
-    """The region around the loudest peak nearby or, if none is louder, one that holds its rivals."""
+    """The region around the loudest peak nearby or, if none is louder, one with its rivals."""
     assert result.route is not None
     first, around = result.rungs[0], climber.uncertainty.around
     start, two_f = around(first.observation, first.template), first.two_f

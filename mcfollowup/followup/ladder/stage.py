@@ -66,7 +66,9 @@ class StageSearch:
             points = np.tile(found.points[0], (len(_SIDEBANDS), 1))
             points[:, 0] += _SIDEBANDS
             beside = loudest(self._polished(points, rounds=1))
-            promising = beside.two_f - beside.freedom > _PROMISING * (found.two_f[0] - found.freedom)
+            promising = beside.two_f - beside.freedom > _PROMISING * (
+                found.two_f[0] - found.freedom
+            )
             if not promising.any():
                 return replace(found, templates=found.templates + beside.templates)
             beside = loudest([beside, *self._polished(beside.points[promising][:3], 2 * _ROUNDS)])

@@ -27,7 +27,11 @@ def follow(job, sfts, candidates):
     """The rows of a follow-up, in this process. `sfts` is a `Band` or a pattern."""
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         pattern = sfts.write(folder) if isinstance(sfts, Band) else sfts
-        listed = pd.DataFrame(candidates).reset_index(drop=True).filter([*DOPPLER, "asini", "period", "tp"])
+        listed = (
+            pd.DataFrame(candidates)
+            .reset_index(drop=True)
+            .filter([*DOPPLER, "asini", "period", "tp"])
+        )
         work = FollowUp.from_files(as_job(job), sfts=pattern, candidates=listed)
         return pd.DataFrame([work.run(0, k) for k in range(len(listed))])
 
@@ -140,7 +144,10 @@ def young_stars(count, seed):
 
 def _around(wave, widths=(("frequency", 1e-4), ("f1dot", 2e-11), ("alpha", 0.03), ("delta", 0.03))):
     region = {name: (wave[name] - width, wave[name] + width) for name, width in widths}
-    return region | {"delta": tuple(np.clip(region["delta"], -1.57, 1.57)), "ref_time": wave["ref_time"]}
+    return region | {
+        "delta": tuple(np.clip(region["delta"], -1.57, 1.57)),
+        "ref_time": wave["ref_time"],
+    }
 
 
 def _loudest(searched, region):
