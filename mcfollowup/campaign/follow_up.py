@@ -82,7 +82,8 @@ class FollowUp:
                 job = with_settings(job, {"followup.refine": job.followup.refine is not False})
             setup = Setup.of(job, inputs)
             segments = setup.observations.search.segment_count
-            records = read_candidates(candidates, ref_time=ref_time, segments=segments)
+            span = inputs.span(job)
+            records = read_candidates(candidates, ref_time=ref_time, segments=segments, span=span)
             _name_unused(given, setup, records, sfts)
             assert setup.archive is not None
             setup.archive.check_noise(setup.observations, _across_the_band(records))

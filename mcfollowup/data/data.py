@@ -260,7 +260,8 @@ class Data:
         --------
         >>> data.amplitudes(toplist.iloc[0])["h0"]  # doctest: +SKIP
         """
-        view, columns = options("amplitudes", detectors=detectors).view, read(template).columns
+        view = options("amplitudes", detectors=detectors).view
+        columns = read(template, self._supply.observation).columns
         if (count := len(columns["alpha"])) != 1:
             raise InputError(f"amplitudes: give one template, not {count}; try `table.iloc[0]`")
         wave = Doppler.from_record({name: values[0] for name, values in columns.items()})
@@ -345,7 +346,7 @@ class Data:
         return writing.write_band(self._supply, Path(folder).expanduser(), band, self.ephemeris)
 
     def _points(self, given: Any) -> tuple[Points, tuple[int, ...]]:
-        table = read(given)
+        table = read(given, self._supply.observation)
         return Points.of(table.columns, self._supply.observation.middle), table.shape or (1,)
 
     def _evaluate(self, view: View, points: Points, workers: int | None, progress: bool) -> Array:

@@ -59,7 +59,7 @@ def find_posterior(
     if region is None and _has_ranges(template):
         template, region = None, template
     if region is None:
-        wave = _one(template)
+        wave = _one(template, supply.observation)
         data, observation = supply.near(chosen.view, wave)
         prior, seeds = _around(data, observation, wave, own.free, rng)
     else:
@@ -83,8 +83,8 @@ def _has_ranges(template: Any) -> bool:
     return any(np.iterable(value) and len(list(value)) == 2 for value in pairs)
 
 
-def _one(template: Any) -> Doppler:
-    columns = read(template).columns
+def _one(template: Any, data: Observation) -> Doppler:
+    columns = read(template, data).columns
     if (count := len(columns["alpha"])) != 1:
         raise InputError(f"posterior: give one template, not {count}; try `table.iloc[0]`")
     return Doppler.from_record({name: values[0] for name, values in columns.items()})
@@ -136,7 +136,7 @@ def _seeds(
     coordinates = prior.coordinates
     seeds = coordinates.point(coordinates.base)[None]
     if template is not None:
-        seeds = coordinates.point(_one(template))[None]
+        seeds = coordinates.point(_one(template, supply.observation))[None]
         if not prior.contains(seeds)[0]:
             raise InputError("posterior: the template lies outside the region; widen the region")
     elif coordinates.dimensions:

@@ -127,7 +127,7 @@ def _sources(
         )
         return tuple(law.scale(law.draw(rng, k), search, rng) for k in range(count))
 
-    rows = read_sources(given, ref_time=keys.ref_time)
+    rows = read_sources(given, ref_time=keys.ref_time, span=inputs.span(job))
     if keys.strength is None and np.isnan(rows["h0"]).any():
         raise InputError("sources: give each one's h0, or a strength in the job's population")
     replaced = {"sources", "frequency", "f1dot", "min_spindown_age", "spindowns", "sky"}

@@ -13,6 +13,7 @@ from mcfollowup.formats.parsing.cells import GPS_RANGE
 from mcfollowup.formats.parsing.frames import Templates, is_path, read_templates
 from mcfollowup.formats.parsing.names import SPIN_DOWNS
 from mcfollowup.fstat.points.batch import Points, two_f_at, two_f_of
+from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.source import Doppler
 
 _BATCH = 1024, 5120  # templates: large ones share more work, and small ones fill more threads
@@ -22,9 +23,12 @@ _BOUNDS = {"alpha": (0, math.tau), "delta": (-math.pi / 2, math.pi / 2), "freque
 _BOUNDS |= dict.fromkeys(SPIN_DOWNS, (-1, 1)) | {"ref_time": GPS_RANGE}
 
 
-def read(given: Any) -> Templates:
-    """Templates from a table in memory, or from any file of candidates."""
-    return read_templates(read_candidates(given) if is_path(given) else given)
+def read(given: Any, data: Observation | None = None) -> Templates:
+    """Templates from a table in memory, or from any file of candidates, for these data."""
+    if is_path(given):
+        span = None if data is None else lambda: (data.start, data.start + data.span)
+        given = read_candidates(given, span=span)
+    return read_templates(given)
 
 
 def plain(given: Any) -> Doppler | None:

@@ -68,7 +68,7 @@ def _read(path: Any, span: Span | None) -> Given:
         return from_table(parse_table(path, lines, names.HEADINGS), _WANTED)
     if kind == "cff":
         return keyed.read_cff(path, lines, _WANTED)
-    return read_par(path, lines, _WANTED, span)
+    return read_par(path, lines, _WANTED | set(GLITCH_FIELDS), span)
 
 
 def _use_inclination(given: Given) -> None:

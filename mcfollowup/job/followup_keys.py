@@ -20,7 +20,7 @@ from mcfollowup.job.values import (
     Detectors,
     Duration,
     Epoch,
-    Files,
+    FileLists,
     Order,
     Positive,
     Probability,
@@ -156,9 +156,10 @@ class FollowUpKeys(Section):
         "`[]`. By default all with the ladder, and `detector` with Methods 1 and 2. Your own is "
         "`module:function`, or in Python the function itself.",
     )
-    known_lines: Files | None = Field(
+    known_lines: FileLists | None = Field(
         default=None,
-        description="Each detector's list of known lines. Candidates on them are flagged.",
+        description="Each detector's list of known lines, or several. Candidates on them are "
+        "flagged.",
     )
     off_source: Annotated[Whole, Field(ge=0, le=100_000)] = Field(
         default=0,

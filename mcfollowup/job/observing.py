@@ -22,6 +22,12 @@ from mcfollowup.observation.pair import ObservationPair
 
 
 def build_observations(job: Job, inputs: Inputs) -> ObservationPair:
+    observations = _observations(job, inputs)
+    inputs.note_span(job, observations.whole)
+    return observations
+
+
+def _observations(job: Job, inputs: Inputs) -> ObservationPair:
     keys, followup, files = job.observation, job.followup, inputs.sfts(job)
     duration = files.duration if files else keys.sft_duration
     finders, zoomers = _detectors(job, inputs)

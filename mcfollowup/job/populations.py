@@ -27,6 +27,8 @@ def build_population(job: Job, inputs: Inputs, ref_time: float) -> Population:
         raise job.error("population", "give the strength as one of mean_two_f, h0 and depth")
     if sources is not None:
         _check_listed_orbits(job, sources)
+        if keys.glitch and "glitch_time" in (sources.dtype.names or ()):
+            raise job.error("population.glitch", "the source has a glitch of its own; keep one")
     sky = (keys.sky.alpha, keys.sky.delta) if isinstance(keys.sky, Position) else keys.sky
     return Population(
         ref_time=ref_time,

@@ -175,9 +175,8 @@ class Setup:
         paths, present = self.job.followup.known_lines or {}, self.observations.detectors
         for name in sorted(paths.keys() - {ALL, *present}):
             notice(f"followup.known_lines.{name} is unused, as {name} has no data")
-        chosen = {name: paths.get(name, paths.get(ALL)) for name in present}
-        key = "followup.known_lines"
-        return {d: self.inputs.read(self.job, key, path) for d, path in chosen.items() if path}
+        found = {name: self.inputs.known_lines(self.job, name) for name in present}
+        return {name: lines for name, lines in found.items() if lines is not None}
 
     @cached_property
     def archive(self) -> Archive | None:

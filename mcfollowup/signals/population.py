@@ -10,9 +10,9 @@ import numpy as np
 from mcfollowup.arrays import Array
 from mcfollowup.errors import OutOfReach
 from mcfollowup.observation.observation import Observation
-from mcfollowup.signals.laws import OrbitLaw, Range, StrayLaw
+from mcfollowup.signals.laws import GlitchLaw, OrbitLaw, Range, StrayLaw
 from mcfollowup.signals.source import Doppler, Source, braked_spins
-from mcfollowup.signals.strays import Several
+from mcfollowup.signals.strays import Glitch, Several
 from mcfollowup.signals.track import expected_mean_two_f
 
 ORIENTATION = ("cosi", "psi", "phi0")
@@ -64,7 +64,13 @@ class Population:
 
     def columns(self) -> list[tuple[str, str, str]]:
         """The name, units and description of each value in its sources' `Source.columns`."""
-        return [column for law in self.strays for column in law.COLUMNS]
+        listed = GlitchLaw.COLUMNS if self.lists_glitches else ()
+        return [*listed, *(column for law in self.strays for column in law.COLUMNS)]
+
+    @property
+    def lists_glitches(self) -> bool:
+        """Whether the listed sources have glitches of their own."""
+        return self.sources is not None and "glitch_time" in (self.sources.dtype.names or ())
 
     def draw(self, rng: np.random.Generator, trial: int) -> Source:
         """Draw all but the strength and any stray, which `scale` sets once the data are known."""
@@ -78,13 +84,16 @@ class Population:
         doppler = Doppler.from_record(row)
         orientation["phi0"] = _phase_at(doppler, orientation["phi0"], self.ref_time)
         doppler = self._in_orbit(doppler.at(self.ref_time), rng)
-        return Source(doppler=doppler, h0=float(row["h0"]), stray=None, **orientation)
+        steps = ("time", "frequency", "f1dot") if self.lists_glitches else ()
+        stray = Glitch(**{name: float(row[f"glitch_{name}"]) for name in steps}) if steps else None
+        return Source(doppler=doppler, h0=float(row["h0"]), stray=stray, **orientation)
 
     def scale(self, source: Source, observation: Observation, rng: np.random.Generator) -> Source:
         """Give the source its amplitude, and its strays."""
         level = rng.uniform(*self.level)
         if strays := tuple(law.draw(observation, rng) for law in self.strays):
-            source = replace(source, stray=strays[0] if len(strays) == 1 else Several(strays))
+            parts = (source.stray, *strays) if source.stray else strays
+            source = replace(source, stray=parts[0] if len(parts) == 1 else Several(parts))
         floor = observation.mean_floor(source.doppler.frequency)
         if self.strength == "mean_two_f":
             snr2 = expected_mean_two_f(observation, source.with_h0(floor)) - 4

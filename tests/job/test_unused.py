@@ -159,7 +159,7 @@ SAMPLES = {
     "followup.uncertainty.tasc": (10, BINARY),
     "followup.uncertainty.ecc": (1e-3, BINARY),
     "followup.cluster": (True,),
-    "followup.vetoes": ([], LINE),
+    "followup.vetoes": ([], {"observation.disturbances.amplitude": 1e-23}),
     "followup.known_lines": ("lines.txt",),
     "followup.off_source": (1,),
     "followup.spindowns": (0,),

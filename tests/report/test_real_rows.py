@@ -57,7 +57,7 @@ def test_a_follow_up_reads_in_80_columns_and_its_survivor_has_every_plot(tmp_pat
         assert float(frequency) == pytest.approx(row["frequency"], abs=1e-8)
         assert float(f1dot) == pytest.approx(row["f1dot"], rel=1e-5, abs=0)
         assert [float(alpha), float(delta)] == pytest.approx([row.alpha, row.delta], abs=1e-4)
-    assert f"confirmed  as #{leader['trial']}" in text
+    assert f"confirmed as #{leader['trial']}" in " ".join(text.split())
     json.dumps(results.to_json(), allow_nan=False)
 
     axes = drawn(monkeypatch, survivor_sections)
