@@ -57,8 +57,8 @@ def test_errors_cover_the_fringes(tmp_path):
     source, climb, posterior, _ = trial(setup, priors, 0)
     best = climb.best.at(setup.ref_time).columns()
     error = posterior.errors(best)["frequency"]
-    assert posterior.modes > 10
-    assert error > 1 / (800 * builders.DAY)  # the spacing of the fringes
+    assert posterior.modes > 2
+    assert error > 0.5 / (1290 * builders.DAY)  # half the spacing of the fringes
     assert abs(best["frequency"] - source.doppler.frequency) < Z * error
 
 

@@ -39,15 +39,15 @@ def setup_of(case, seed, folder):
     snr2, keys = CASES[case]
     data = {"detectors": "H1 L1", "start": START, "sqrt_sx": FLOOR} | keys
     sources, followup = dict(_SOURCES), {"method": "ladder", "spindowns": 1}
-    seconds = {"paper": 205 * 90000, "two runs": 20 * DAY, "binary": 5 * DAY}.get(case)
+    seconds = {"paper": 205 * 90000, "two runs": 60 * DAY, "binary": 5 * DAY}.get(case)
     seconds = seconds or keys["segments"] * keys["segment_duration"]
     h0 = FLOOR * math.sqrt(snr2 * 25 / 4 / 2 / seconds)
     priors = Priors(h0=(0.75 * h0, 1.23 * h0))  # whose mean square is h0^2
     if case == "paper":
         sources |= {"frequency": [184, 186], "f1dot": [-2.64e-9, 0]}
     elif case == "two runs":
-        starts = START, START + 800 * DAY
-        (path := folder / "runs.txt").write_text("".join(f"{t} {t + 10 * DAY}\n" for t in starts))
+        starts = START, START + 1290 * DAY
+        (path := folder / "runs.txt").write_text("".join(f"{t} {t + 30 * DAY}\n" for t in starts))
         data["science_segments"] = {"H1": str(path), "L1": str(path)}
     elif case == "ecliptic":
         sources = {"sources": _near_the_ecliptic(seed, folder / "ecliptic.csv")}
