@@ -20,6 +20,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Job",
+    "Posterior",
     "Results",
     "RunError",
     "calibrate",
@@ -36,6 +37,7 @@ __all__ = [
 _HOMES = {
     "Data": "data.data",
     "Job": "job.job",
+    "Posterior": "followup.posterior.result",
     "Results": "report.results",
     "calibrate": "api",
     "follow_up": "api",

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mcfollowup.formats.parsing.yaml_file import parse_yaml
+from mcfollowup.store import samples
 from mcfollowup.store.header import Header
 
 
@@ -25,6 +26,7 @@ def followup_keys(header: Header) -> dict[str, Any]:
 
 
 def decoded(header: Header, row: Mapping[str, Any]) -> dict[str, Any]:
-    """A row with each of its JSON columns decoded."""
+    """A row with each of its JSON columns decoded, and without a posterior's samples."""
     nested = {column.name for column in header.columns if column.units == "JSON"}
-    return {name: decode(cell) if name in nested else cell for name, cell in row.items()}
+    cells = ((name, cell) for name, cell in row.items() if name != samples.COLUMN)
+    return {name: decode(cell) if name in nested else cell for name, cell in cells}

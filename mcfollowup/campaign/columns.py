@@ -82,7 +82,7 @@ _LADDER = (
           "each stage's segments, templates, and 2F against its expectation", encoding.stages),
     field("left_out", "1", "outcome.clearing.share",
           "share of the SFTs that were left out, as a line disturbs them"),
-    *_each(_DOPPLER + _AMPLITUDES, "sigma_", "outcome.measurement.errors", "standard error"),
+    *_each(_DOPPLER + _AMPLITUDES, "sigma_", "outcome.errors", "standard error"),
 )
 _STRAYING = (
     field("longest_coherence", "s", "outcome.longest_coherence",
@@ -97,8 +97,15 @@ _NOISE_LEVEL = "noise power along the track, over that of the noise floor"
 _BRAKING = "estimate: frequency f2dot / f1dot^2, where f2dot is fitted"
 _BRAKING_ERROR = field("sigma_braking_index", "1", "outcome.measurement.braking.sigma",
                        "standard error: braking index")
+_POSTERIOR = tuple(field(name, units, f"outcome.posterior.{name}", text) for name, units, text in (
+    ("log_bayes_factor", "1", "natural: a signal in the starting region against Gaussian noise"),
+    ("sigma_log_bayes_factor", "1", "its sampling error"),
+    ("modes", "count", "the fewest separate peaks that hold 95% of the posterior"),
+    ("sky_area", "sr", "the least area that holds 90% of the posterior"),
+    ("effective_samples", "1", "independent samples that the posterior's are worth"),
+))
 _CPU = field("cpu_seconds", "s", "", "CPU time spent on this row")
-ORBIT_ERRORS = _each((*_ORBIT, _TASC), "sigma_", "outcome.measurement.errors", "standard error")
+ORBIT_ERRORS = _each((*_ORBIT, _TASC), "sigma_", "outcome.errors", "standard error")
 
 TRIAL = (
     *_FIRST,
@@ -136,6 +143,9 @@ LADDER_TRIAL = (
     field("noise_level", "1", "outcome.noise.level", _NOISE_LEVEL),
     field("best_braking_index", "1", "outcome.measurement.braking.index", _BRAKING),
     _BRAKING_ERROR,
+    *_POSTERIOR,
+    field("quantiles", "JSON", "quantiles",
+          "share of the posterior below the injection, by parameter", encoding.plain),
 )
 BRAKED = (field("braking_index", "1", "scene.braking_index", "injection: braking index"),)
 DISTURBED = (  # They describe the disturbance that a trial starts at, or else the first.
@@ -216,6 +226,9 @@ def ladder_fields(detectors: tuple[str, ...]) -> tuple[Field, ...]:
               "the survivor's statistic, the others', and the fit", encoding.off_source),
         field("braking_index", "1", "outcome.measurement.braking.index", _BRAKING),
         _BRAKING_ERROR,
+        *_POSTERIOR,
+        field("posterior", "JSON", "outcome.posterior",
+              "the posterior's samples, which `Results.posterior` reads", encoding.posterior),
     )
 # fmt: on
 

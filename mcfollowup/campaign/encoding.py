@@ -8,6 +8,8 @@ import numpy as np
 
 from mcfollowup.followup.diagnostics.off_source import OffSource
 from mcfollowup.followup.ladder.verdict import Rung
+from mcfollowup.followup.posterior.result import Posterior
+from mcfollowup.store.samples import packed
 
 if TYPE_CHECKING:
     from mcfollowup.followup.ladder.measurement import Measurement
@@ -36,6 +38,10 @@ def stages(rungs: Sequence[Rung]) -> str | None:
 
 def region(found: "Measurement") -> str:
     return plain({"names": found.names, "covariance": found.covariance.tolist()})
+
+
+def posterior(found: Posterior) -> str:
+    return plain({"summary": found.summary(), "samples": packed(found.values)})
 
 
 def off_source(found: OffSource) -> str:

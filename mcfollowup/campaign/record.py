@@ -8,6 +8,7 @@ import numpy as np
 
 from mcfollowup.campaign.messages import message
 from mcfollowup.followup.diagnostics.findings import Diagnostics
+from mcfollowup.followup.ladder.verdict import Climb
 from mcfollowup.followup.outcome import Control, Outcome
 from mcfollowup.signals.source import Doppler
 from mcfollowup.space.metric import phase_mismatch
@@ -70,6 +71,16 @@ class Record:
             return None
         waves = self.scene.source.doppler, outcome.best.at(self.ref_time)
         return phase_mismatch(outcome.last.observation, *waves)
+
+    @property
+    def quantiles(self) -> dict[str, float] | None:
+        """Only a steady source is one that the posterior can describe."""
+        scene, outcome = self.scene, self.outcome
+        if not (scene and isinstance(outcome, Climb) and outcome.posterior and scene.source.h0):
+            return None
+        if scene.source.stray or (scene.disturbance and scene.disturbance.origin != "signal"):
+            return None
+        return {k: round(v, 4) for k, v in outcome.posterior.quantiles(scene.source).items()}
 
     @property
     def message(self) -> str | None:

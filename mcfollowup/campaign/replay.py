@@ -30,6 +30,8 @@ from mcfollowup.signals.source import SPINS, Doppler, frequency_after
 from mcfollowup.store.hdf5 import opened
 
 _TOLERANCE = 1e-3  # another processor or release may round and interpolate differently
+_UNCOMPARED = ("message", "posterior", "quantiles", "effective_samples")  # Rounding redraws these.
+_SAMPLED = {"sky_area": 0.4, "modes": 0.5}  # relative tolerances of what the samples give
 _EXACT = ("frequency", "start", "time", "tp", "tasc")  # in which a share of 1e-3 is a great deal
 _GAINED = ("verdict", "veto")  # blank in the rows of release 0.1, if a later one resumed its file
 _ORBIT = ("asini", "Period", "Tp", "Ecc", "Argp")  # as LALPulsar's options spell them
@@ -66,7 +68,7 @@ def differences(again: Row, stored: Row) -> list[str]:
     return [
         f"{name}: stored {stored[name]}, replayed {value}"
         for name, value in again.items()
-        if name in stored and name != "message" and not _agree(name, value, stored[name])
+        if name in stored and name not in _UNCOMPARED and not _agree(name, value, stored[name])
         if not _within_errors(name, value, stored)
     ]
 
@@ -76,6 +78,12 @@ def _within_errors(name: str, value: Any, stored: Row) -> bool:
 
     A phase that the data leave open (1.81 rad) comes out anywhere.
     """
+    if name == "log_bayes_factor":
+        return bool(abs(value - stored[name]) < 6 * stored["sigma_log_bayes_factor"])
+    if name in _SAMPLED or (name.startswith("sigma_") and stored.get("modes", 0) > 1):
+        return math.isclose(value, stored[name], rel_tol=_SAMPLED.get(name, 0.3))
+    if name == "sigma_log_bayes_factor":
+        return True
     measured = name.removeprefix("best_") if "loudest_signal" in stored else name
     if "loudest_signal" in stored and measured == name:  # a trial's truth
         return False

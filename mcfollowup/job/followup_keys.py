@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from mcfollowup.job.prior_keys import PriorKeys
 from mcfollowup.job.schema import BadKey, Hertz, Number, Radians, Seconds, Section, Whole, suggest
 from mcfollowup.job.values import (
     Detectors,
@@ -165,6 +166,9 @@ class FollowUpKeys(Section):
         default=0,
         description="How often to repeat a survivor's ladder elsewhere on the sky, for an "
         "empirical p-value.",
+    )
+    priors: PriorKeys | None = Field(
+        default=None, description="The priors of the amplitudes in a survivor's posterior."
     )
     spindowns: Order = Field(
         default=1,

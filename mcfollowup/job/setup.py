@@ -24,6 +24,7 @@ from mcfollowup.job.job import Job
 from mcfollowup.job.observation_keys import NOISE_KEYS
 from mcfollowup.job.observing import build_observations, has_noise_floor
 from mcfollowup.job.populations import build_population, check_stray_times
+from mcfollowup.job.prior_keys import PriorKeys
 from mcfollowup.job.values import ALL
 from mcfollowup.notices import notice
 from mcfollowup.observation.pair import ObservationPair
@@ -145,6 +146,7 @@ class Setup:
             shared["stages"] = tuple(math.inf if t == "all" else t for t in lengths) or None
             shared["search_templates"] = self.job.search.templates if self.job.search else None
             shared["add_spindowns"] = keys.auto_spindowns
+            shared["priors"] = (keys.priors or PriorKeys()).priors()
             return Ladder(**shared, p_fa=keys.p_fa, budget=budget, off_source=keys.off_source)
 
         values = {f.name: getattr(keys, f.name) for f in fields(Strategy) if f.name != "space"}

@@ -227,7 +227,7 @@ def _ladder(job: Job, orbits: bool) -> Reasons:
 
 def _zoom(job: Job, command: Command) -> Reasons:
     keys = job.followup
-    yield ("stages", "uncertainty", "off_source"), "followup.method is not `ladder`"
+    yield ("stages", "uncertainty", "off_source", "priors"), "followup.method is not `ladder`"
     if command in ("plan", "follow-up"):
         yield ("random_offset",), "only the trials of a campaign shift their grids"
     if command == "plan":

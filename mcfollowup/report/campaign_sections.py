@@ -23,6 +23,8 @@ Captions = dict[Callable[..., Axes], str]
 _MEASURED: Captions = {
     plots.recovered: "The 2F of the signals at full coherence, against what was injected.",
     plots.coverage: "For steady signals, honest standard errors keep to the grey 95% band.",
+    plots.posterior_coverage: "So do honest posteriors, where the sources follow the priors: h0 "
+    "and cosi need not, unless population.h0 is the range of followup.priors.h0.",
 }
 _SIGNAL_AND_NOISE: Captions = {
     plots.signal_against_noise: "Each dot is a trial. Above the line, it beats the noise.",

@@ -10,6 +10,7 @@ from mcfollowup.analysis.stopping import has_limits
 from mcfollowup.errors import InputError
 from mcfollowup.report.digest import digest
 from mcfollowup.report.latex import block_latex, limits_latex
+from mcfollowup.store import samples
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -17,7 +18,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 def as_csv(results: Findings) -> str:
     """A row for each point of a campaign, each of its limits, or each candidate of a follow-up."""
     if results.header.kind == "follow-up":
-        table = results.trials.drop(columns="point")
+        table = results.trials.drop(columns=["point", samples.COLUMN], errors="ignore")
     else:
         table = results.limits if has_limits(results.header) else _points(results)
     text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]

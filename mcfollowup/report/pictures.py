@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 
 from mcfollowup.report.tables import Block
 
+_WIDTH = 5.2  # inches
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -17,6 +19,7 @@ class Picture:
 
     caption: str
     source: str
+    wide: bool = False
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,13 @@ class ReportSection:
 
 def picture(caption: str, plot: Callable[..., Axes], *arguments: object) -> Picture:
     """Draw one of `plots`."""
-    figure = Figure(figsize=(5.2, 3.5), layout="constrained")
+    figure = Figure(figsize=(_WIDTH, 3.5), layout="constrained")
     plot(figure.add_subplot(), *arguments)
+    return picture_of(caption, figure)
+
+
+def picture_of(caption: str, figure: Figure) -> Picture:
     image = io.BytesIO()
     figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
-    return Picture(
-        caption, f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
-    )
+    source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+    return Picture(caption, source, wide=figure.get_figwidth() > _WIDTH)

@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 
 from mcfollowup.analysis.findings import Findings
+from mcfollowup.analysis.posteriors import stored_posterior
+from mcfollowup.followup.posterior.result import Posterior
 from mcfollowup.report.digest import as_text, digest
 from mcfollowup.report.export import as_latex
 
@@ -37,6 +39,25 @@ class Results(Findings):
     >>> results.trials.query("verdict == 'confirmed'")[["name", "frequency"]]  # doctest: +SKIP
     >>> {column.name: column.units for column in results.header.columns}  # doctest: +SKIP
     """
+
+    def posterior(self, candidate: int) -> Posterior:
+        """The posterior of a survivor of a follow-up with the ladder.
+
+        Parameters
+        ----------
+        candidate
+            Its number, from 0: the `#` of the summary, and the column `trial`.
+
+        Raises
+        ------
+        InputError
+            If it has none; the message says why.
+
+        Examples
+        --------
+        >>> load("candidates.h5").posterior(0).samples.describe()  # doctest: +SKIP
+        """
+        return stored_posterior(self, candidate)
 
     def to_latex(self) -> str:
         """What `mcfollowup summary --latex` writes: the limits, or else the summary's first table.

@@ -4,17 +4,23 @@ import math
 from collections.abc import Iterator
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from mcfollowup.analysis.candidates import detectors, survivors, tested_p_value
 from mcfollowup.analysis.decoded import decode
+from mcfollowup.analysis.posteriors import posterior_in
 from mcfollowup.formats.words import UNKNOWN, counted, time_span
 from mcfollowup.report import plots
 from mcfollowup.report.phrases import PARAMETERS, chance, number, parameter, whole
-from mcfollowup.report.pictures import Picture, ReportSection, picture
+from mcfollowup.report.pictures import Picture, ReportSection, picture, picture_of
 from mcfollowup.report.tables import Block, Record
 
 MAX_SURVIVORS = 10
 _MAX_LINES = 20
+_BAYES = (
+    "The Bayes factor is of a signal in the starting region against Gaussian noise. On data that "
+    "selected the candidate it is not the odds of a signal, as it ignores the rest of the search."
+)
 _PAIRS = (("frequency", "f1dot"), ("alpha", "delta"), ("asini", "period"), ("ecc", "argp"))
 
 
@@ -60,6 +66,11 @@ def _evidence(row: Record) -> Block:
         beyond = "; none as loud, p extrapolated" * bool(row["off_source_extrapolated"])
         found["off-source p-value (95%)"] = f"{p} ({low} to {high})"
         found["off-source searches"] = whole(row["off_source_count"]) + beyond
+    if _has(row, "log_bayes_factor"):
+        value, sigma = row["log_bayes_factor"], row["sigma_log_bayes_factor"]
+        found["log Bayes factor"] = f"{value:.2f} ± {sigma:.2f}"
+        found["peaks of the posterior"] = whole(row["modes"])
+        found["90% sky area (sr)"] = number(row["sky_area"] or None, ".2g")
     found["line-robust statistic"] = number(row.get("log10_bsgl"), ".1f")
     found["longest coherence held"] = time_span(row.get("longest_coherence", math.nan))
     if _has(row, "stretch_start"):
@@ -72,7 +83,11 @@ def _evidence(row: Record) -> Block:
         found["known lines in its band"] = f"{len(lines):,}" if lines else "none"
     rows = [{"quantity": label, "value": cell} for label, cell in found.items() if cell != UNKNOWN]
     note = "The line-robust statistic is log10 of the odds of a signal against noise or a line."
-    return Block("Evidence", rows, [note] * _has(row, "log10_bsgl"))
+    return Block(
+        "Evidence",
+        rows,
+        [note] * _has(row, "log10_bsgl") + [_BAYES] * _has(row, "log_bayes_factor"),
+    )
 
 
 def _parameters(row: Record) -> Block:
@@ -142,6 +157,11 @@ def _pictures(row: Record) -> Iterator[Picture]:
         pairs = [pair for pair in _PAIRS if set(pair) <= set(final["names"])]
         for x, y in pairs or [final["names"][:2]] * (len(final["names"]) > 1):
             yield picture(f"The final region in {x} and {y}.", plots.region, row, x, y)
+    if posterior := posterior_in(row):
+        if "alpha" in posterior.values:
+            yield picture("The posterior on the sky.", plots.sky_region, posterior)
+        plots.corner(figure := Figure(figsize=(10, 10)), posterior)
+        yield picture_of("The posterior of each parameter, and of each pair.", figure)
     if row.get("off_source"):
         yield picture("The same search elsewhere on the sky.", plots.off_source, row)
     for name in (decode(row.get("spectra")) or {}).get("detectors", ()):

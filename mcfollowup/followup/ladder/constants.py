@@ -93,3 +93,7 @@ AS_NOISE_DOES = (FEW_SEGMENTS, 1.0), (PLAIN_TOO, 0.7), (math.inf, 0.1)
 """Up to so many search segments, a candidate is rejected beyond this p-value, however well it keeps
 up. Where the share has power, noise is told by that alone. With 8 or 12 segments, 0.7 rejects about
 1% of signals of SNR^2 70, and 0.5 nearly 2%; `validation.few_segments` measures both sides."""
+
+WIDER_POSTERIOR = 1.2
+"""A posterior's error replaces the peak's own beyond this factor: four times its sampling error
+with the 300 samples of a trial."""

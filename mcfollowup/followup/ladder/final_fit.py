@@ -1,4 +1,4 @@
-"""The measurement of a confirmed candidate, once its model has been checked."""
+"""The measurement of a survivor: the check of its model, its errors and its posterior."""
 
 import math
 from dataclasses import replace
@@ -6,12 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from mcfollowup.arrays import Array
+from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.ladder.climb import Climber
 from mcfollowup.followup.ladder.constants import ASKED_FOR, NEGLIGIBLE
 from mcfollowup.followup.ladder.measurement import Peak, final_peak, linear_fit, measure
 from mcfollowup.followup.ladder.spindowns import next_spindown, plausible, with_spindown
 from mcfollowup.followup.ladder.stage import StageSearch
 from mcfollowup.followup.ladder.verdict import Climb
+from mcfollowup.followup.method import Inquiry
+from mcfollowup.followup.posterior.inference import posterior_of
+from mcfollowup.followup.posterior.priors import Priors
 from mcfollowup.fstat.local.demodulated import DemodulationCache
 from mcfollowup.search.peaks import search_points
 from mcfollowup.signals.source import SPINS, Doppler
@@ -52,6 +56,16 @@ def final_fit(climber: Climber, result: Climb) -> Climb:
     found = measure(inquiry.data, start, peak, inquiry.candidate.doppler.ref_time, level)
     result = replace(result, uncertainty=known, start=start, peak=peak, missing=missing)
     return replace(result, best=start.coordinates.doppler(peak.point), measurement=found)
+
+
+def with_posterior(inquiry: Inquiry, result: Climb, priors: Priors, samples: int) -> Climb:
+    """Add the posterior of a survivor that stayed coherent, or else why the priors allow none."""
+    data, time = inquiry.observations.follow_up, inquiry.candidate.doppler.ref_time
+    try:
+        found = posterior_of(inquiry.data, data, result, time, priors, effective=samples)
+    except OutOfReach as error:
+        return replace(result, no_posterior=str(error))
+    return replace(result, posterior=found)
 
 
 def _leverage(covariance: Array, order: int) -> float:

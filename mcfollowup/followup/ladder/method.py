@@ -1,7 +1,7 @@
 """The ladder as a `Method`. What needs Numba is imported when it runs, so that plans start fast."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +14,7 @@ from mcfollowup.followup.ladder.spindowns import with_resolved
 from mcfollowup.followup.ladder.verdict import Climb, Doubt
 from mcfollowup.followup.method import Candidate, Inquiry, Load, Method
 from mcfollowup.followup.outcome import Control, Verdict
+from mcfollowup.followup.posterior.priors import Priors
 from mcfollowup.fstat import cost
 from mcfollowup.observation.observation import Observation
 from mcfollowup.observation.pair import ObservationPair
@@ -24,13 +25,17 @@ from mcfollowup.space.start import StartRegion, Uncertainty
 if TYPE_CHECKING:
     from mcfollowup.followup.ladder.climb import Climber
 
+_SAMPLES, _TRIAL_SAMPLES = 1000, 300  # A trial keeps only errors and quantiles.
 _NOISE_STAGES = 2  # that a trial's noise usually climbs before it falls behind
 _NOISE_PEAK = 3.0  # the height of the loudest noise in a starting region, in standard deviations
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Ladder(Method[Climb]):
-    """`off_source` counts searches elsewhere on the sky. The other fields are those of `Rules`."""
+    """`off_source` counts searches elsewhere on the sky, and `priors` are the posterior's.
+
+    The other fields are those of `Rules`.
+    """
 
     SCATTER = np.zeros(5)
 
@@ -38,10 +43,11 @@ class Ladder(Method[Climb]):
     search_templates: float | None = None
     add_spindowns: bool = False
     off_source: int = 0
+    priors: Priors = field(default_factory=Priors)
 
     @property
     def rules(self) -> Rules:
-        return Rules(**{field.name: getattr(self, field.name) for field in fields(Rules)})
+        return Rules(**{one.name: getattr(self, one.name) for one in fields(Rules)})
 
     def climber(self, inquiry: Inquiry) -> "Climber":
         from mcfollowup.followup.ladder.climb import Climber
@@ -65,21 +71,22 @@ class Ladder(Method[Climb]):
         seen = inquiry.through(*result.changes)
         return self._after_user_vetoes(result, seen.data, seen.observations.follow_up)
 
-    def run(self, inquiry: Inquiry) -> Climb:
-        from mcfollowup.followup.ladder.final_fit import final_fit
+    def run(self, inquiry: Inquiry, samples: int = _SAMPLES) -> Climb:
+        """Decide, and measure a survivor. Its posterior is worth so many independent `samples`."""
+        from mcfollowup.followup.ladder.final_fit import final_fit, with_posterior
         from mcfollowup.followup.ladder.straying import where_it_holds
 
         if not (result := self.decide(inquiry)).verdict.survives:
             return result
         climber = self.climber(inquiry.through(*result.changes))
         if result.verdict is Verdict.CONFIRMED:
-            return final_fit(climber, result)
-        if result.doubt is Doubt.KEPT_UP:
-            return result
-        return replace(result, stretch=where_it_holds(climber, result))
+            result = final_fit(climber, result)
+        elif result.doubt is not Doubt.KEPT_UP:
+            result = replace(result, stretch=where_it_holds(climber, result))
+        return with_posterior(climber.inquiry, result, self.priors, samples)
 
     def control(self, inquiry: Inquiry, noise: SFTs) -> tuple[Climb, Control]:
-        if not (result := self.run(inquiry)).rungs:
+        if not (result := self.run(inquiry, _TRIAL_SAMPLES)).rungs:
             return result, Control(None)
         twin = self.decide(replace(inquiry, data=noise))
         return result, Control(twin.two_f, twin.verdict, twin.veto)

@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from mcfollowup.followup.ladder.constants import AS_NOISE_DOES, LIKELIER, PARTLY
+from mcfollowup.followup.ladder.constants import AS_NOISE_DOES, LIKELIER, PARTLY, WIDER_POSTERIOR
 from mcfollowup.followup.ladder.route import Route
 from mcfollowup.followup.ladder.rules import segment_length
 from mcfollowup.followup.outcome import LastSearch, Outcome, Reason, Strength, Verdict
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from mcfollowup.followup.diagnostics.accrual import Stretch
     from mcfollowup.followup.ladder.measurement import Measurement, Peak
     from mcfollowup.followup.noise import Noise
+    from mcfollowup.followup.posterior.result import Posterior
     from mcfollowup.followup.vetoes.clearing import Clearing
     from mcfollowup.sfts.shaping import Weighting
 
@@ -78,6 +80,8 @@ class Climb(Outcome):
         What it met along its track. With a `weighting`, all values are of the weighted data.
     missing
         A spin-down that matters, and that the job's `spindowns` leaves out.
+    posterior, no_posterior
+        That of a survivor that stayed coherent, or why the job's priors allow none.
     """
 
     rungs: Sequence[Rung]
@@ -91,6 +95,25 @@ class Climb(Outcome):
     stretch: "Stretch | None" = None
     noise: "Noise | None" = None
     missing: str | None = None
+    posterior: "Posterior | None" = None
+    no_posterior: str = ""
+
+    @cached_property
+    def errors(self) -> dict[str, float] | None:
+        """The standard errors: the peak's own, or the posterior's where that is clearly wider.
+
+        A narrow starting region cuts a posterior short, so it never makes an error smaller.
+        """
+        if (found := self.measurement) is None or self.posterior is None:
+            return found.errors if found else None
+        best = found.doppler.columns() | {"tasc": found.doppler.tasc} | found.amplitudes
+        wide = self.posterior.errors(best)
+        if self.posterior.modes == 1:  # The amplitudes' own errors allow for their skewed law.
+            wide = {name: sigma for name, sigma in wide.items() if name in found.names}
+        return {
+            name: wide[name] if wide.get(name, 0) > WIDER_POSTERIOR * sigma else sigma
+            for name, sigma in found.errors.items()
+        }
 
     @classmethod
     def of(cls, rungs: Sequence[Rung], c0: float, verdict: Verdict, **more: Any) -> "Climb":

@@ -2,7 +2,7 @@
 
 After the axis `ax`, a plot takes `results` from `mcfollowup.load`; or `trials`, which is
 `results.trials` or some of its rows; `limits`, which is `results.limits`; or `row`, one
-candidate of a follow-up.
+candidate of a follow-up. `sky_region` takes a posterior, and `corner` a figure and a posterior.
 
 Examples
 --------
@@ -14,9 +14,17 @@ Examples
 # ruff: noqa: F401  (what is imported here is the list of plots)
 import inspect
 
-from mcfollowup.report.plots.ladder import coverage, last_stages, recovered, verdicts, vetoes
+from mcfollowup.report.plots.ladder import (
+    coverage,
+    last_stages,
+    posterior_coverage,
+    recovered,
+    verdicts,
+    vetoes,
+)
 from mcfollowup.report.plots.limits import band_efficiency, funnel, limits_as, upper_limits
 from mcfollowup.report.plots.points import candidates, efficiency_curve, probabilities, sweep
+from mcfollowup.report.plots.posterior import corner, sky_region
 from mcfollowup.report.plots.rates import (
     convergence,
     efficiency_over,

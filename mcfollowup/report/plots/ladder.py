@@ -10,7 +10,9 @@ from mcfollowup.analysis.candidates import last_segments
 from mcfollowup.analysis.criteria import injected
 from mcfollowup.analysis.decoded import decode
 from mcfollowup.analysis.findings import Findings
+from mcfollowup.analysis.posteriors import quantiles
 from mcfollowup.analysis.pulls import pulls
+from mcfollowup.arrays import Array
 from mcfollowup.report.phrases import GROUP_LABELS
 from mcfollowup.report.plots.points import lay_out
 from mcfollowup.report.plots.style import (
@@ -137,7 +139,17 @@ def last_stages(ax: Axes, trials: pd.DataFrame) -> Axes:
 
 def coverage(ax: Axes, trials: pd.DataFrame) -> Axes:
     """How often the truth lies within each interval that the standard errors give: a P-P plot."""
-    found = pulls(trials)
+    needed = {name: special.erf(np.abs(v) / np.sqrt(2)) for name, v in pulls(trials).items()}
+    return _pp(ax, needed, "stated probability of the interval")
+
+
+def posterior_coverage(ax: Axes, trials: pd.DataFrame) -> Axes:
+    """How often the truth lies below each quantile of the posterior: a P-P plot."""
+    found = {str(name): values.dropna().to_numpy() for name, values in quantiles(trials).items()}
+    return _pp(ax, found, "posterior probability below a value")
+
+
+def _pp(ax: Axes, found: dict[str, Array], label: str) -> Axes:
     if not found:
         return blank(ax, "No signal was measured")
     levels = np.linspace(0, 1, 101)
@@ -145,6 +157,6 @@ def coverage(ax: Axes, trials: pd.DataFrame) -> Axes:
     band = (levels - margin).clip(0), (levels + margin).clip(max=1)
     ax.fill_between(levels, *band, color=GREY, alpha=0.15, lw=0)
     for name, values in found.items():
-        needed = np.sort(special.erf(np.abs(values) / np.sqrt(2)))
+        needed = np.sort(values)
         ax.plot(levels, np.searchsorted(needed, levels, "right") / len(needed), label=name, lw=1.2)
-    return finish(ax, "stated probability of the interval", "share that holds the truth")
+    return finish(ax, label, "share that holds the truth")
