@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from mcfollowup.data.data import Data
     from mcfollowup.data.opening import open_sfts
     from mcfollowup.data.simulation import simulate
+    from mcfollowup.followup.posterior.result import Posterior
     from mcfollowup.job.file import load_job
     from mcfollowup.job.job import Job
     from mcfollowup.report.results import Results, load

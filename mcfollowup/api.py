@@ -270,6 +270,7 @@ def _output(output: Pathish | None, job: Job, suffix: str = "") -> Path:
 
 def _free_output(work: Work) -> Path:
     """The default output, or if that holds other work, a name that only this work gives."""
+    from mcfollowup.campaign.defaults import as_written
     from mcfollowup.store import default_output
     from mcfollowup.store.hdf5 import opened
     from mcfollowup.store.journal import difference
@@ -283,7 +284,7 @@ def _free_output(work: Work) -> Path:
     if not usual.is_file() or not usual.stat().st_size:
         return usual
     with suppress(InputError), opened(usual) as (stored, _, _):
-        if not difference(stored, header):
+        if not difference(stored, as_written(work, usual).header()):
             return usual
     return own
 

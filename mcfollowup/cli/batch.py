@@ -45,6 +45,7 @@ def submit(
         if value is not None:
             raise InputError(f"--{name} is for a follow-up; give its --candidates FILE too")
 
+    from mcfollowup.campaign.defaults import as_written
     from mcfollowup.campaign.follow_up import FollowUp
     from mcfollowup.campaign.simulation import Campaign
     from mcfollowup.campaign.work import Work
@@ -69,6 +70,7 @@ def submit(
     else:
         work = Campaign.from_job(job)
     output = (output or default_output(job.name)).expanduser()
+    work = as_written(work, output)
     given = {"output": output, **campaign, **follow_up, "workers": workers}
     given |= {"cluster": cluster, "profile": profile}
     arguments = [f"--{name}={value}" for name, value in given.items() if value is not None]

@@ -109,7 +109,9 @@ def _start(
     as_json: bool = False,
 ) -> None:
     if dry_run:
-        show_forecast(work, output, where, workers, shard)
+        from mcfollowup.campaign.defaults import as_written
+
+        show_forecast(as_written(work, output), output, where, workers, shard)
         return
 
     from mcfollowup.execution.driver import execute

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from distributed import Client
 
+from mcfollowup.campaign.defaults import as_written
 from mcfollowup.campaign.work import Work
 from mcfollowup.errors import InputError, RunError
 from mcfollowup.execution import pools
@@ -63,6 +64,7 @@ def execute(
     """
     output, profile, shard = Path(output).expanduser(), profile or Local(), shard or (1, 1)
     _check_arguments(client, profile, workers, shard, batch_size)
+    work = as_written(work, output)
     with prepared(output, work.header()) as (journal, header):
         with journal.saved() as saved:
             schedule = Schedule(header, saved, shard)

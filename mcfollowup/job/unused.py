@@ -208,7 +208,7 @@ def _followup(job: Job, command: Command, detectors: Sequence[str]) -> Reasons:
     if command != "follow-up":
         yield ("cluster", "known_lines", "off_source"), "only `follow-up` has real candidates"
     if command == "plan":
-        yield ("vetoes",), "`plan` looks at no data"
+        yield ("vetoes", "priors"), "`plan` looks at no data"
     yield _absent(("known_lines",), detectors)
 
 

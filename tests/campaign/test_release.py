@@ -76,7 +76,7 @@ def test_replay_shows_both_values_and_names_the_release(monkeypatch, capsys):
 @pytest.mark.parametrize("name", ["campaign.h5", "follow-up.h5"])
 def test_a_file_of_release_0_2_resumes_with_its_rows_whole(name, tmp_path):
     old, path = mcfollowup.load(NEWER / name), shutil.copy(NEWER / name, tmp_path)
-    (job := tmp_path / "job.yaml").write_text(old.header.job)
+    (job := tmp_path / "job.yaml").write_text(old.header.job.replace("  spindowns: 1\n", ""))
     options = {"output": path, "workers": 1, "progress": False}
     if name == "campaign.h5":
         new = mcfollowup.run(job, **options)
@@ -85,5 +85,7 @@ def test_a_file_of_release_0_2_resumes_with_its_rows_whole(name, tmp_path):
         new = mcfollowup.follow_up(NEWER / "follow-up.yaml", **files, **options)
     assert len(new.trials) == old.header.trials * len(old.header.points) > len(old.trials)
     assert (new.trials.status != "error").all()
+    assert "  spindowns: 1\n" in new.header.job
+    assert any("spindowns stays 1" in warning for warning in new.warnings)
     kept = new.trials.merge(old.trials[["point", "trial"]])[old.trials.columns]
     pd.testing.assert_frame_equal(kept, old.trials, check_categorical=False)

@@ -47,6 +47,8 @@ FILES = {
 NO_FLOOR, NO_STRENGTH = {"observation.sqrt_sx": None}, {"population.mean_two_f": None}
 GAPS = {"observation.duty_cycle": 0.7, "observation.mean_lock": "4 h"}
 LINE = {"observation.disturbances.amplitude": 1e-24}
+AT_LINE = {"observation.start_at_disturbance": True, "observation.disturbances.detectors": "H1"}
+AT_LINE |= {"observation.disturbances.amplitude": 3e-24}
 COMB = LINE | {"observation.disturbances.spacing": 1e-3}
 BLINKING = LINE | {"observation.disturbances.duty_cycle": 0.5}
 BINARY = {"population.binary": {"asini": 0.01, "period": "1 d", "ecc": 0.1}, "followup.orbit": []}
@@ -159,7 +161,7 @@ SAMPLES = {
     "followup.uncertainty.tasc": (10, BINARY),
     "followup.uncertainty.ecc": (1e-3, BINARY),
     "followup.cluster": (True,),
-    "followup.vetoes": ([], {"observation.disturbances.amplitude": 1e-23}),
+    "followup.vetoes": ([], AT_LINE),
     "followup.known_lines": ("lines.txt",),
     "followup.off_source": (1,),
     "followup.priors.h0": ([0, 1e-20],),

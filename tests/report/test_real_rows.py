@@ -61,8 +61,9 @@ def test_a_follow_up_reads_in_80_columns_and_its_survivor_has_every_plot(tmp_pat
     json.dumps(results.to_json(), allow_nan=False)
 
     axes = drawn(monkeypatch, survivor_sections)
-    (section,) = survivor_sections.survivor_sections(rows)
-    shown = "stages growth shares region off_source spectrum spectrogram"
+    section = next(survivor_sections.survivor_sections(rows))
+    assert sum(picture.wide for picture in section.pictures if picture) == 1  # the corner plot
+    shown = "stages growth shares region sky_region off_source spectrum spectrogram"
     assert {plot.__name__ for plot, ax in axes.items() if ax.has_data()} == set(shown.split())
     assert section.blocks[-1].rows[0]["note"] == "a $b^$ <i>"
 
