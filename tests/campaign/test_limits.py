@@ -35,7 +35,7 @@ def setup_of(job):
     return Campaign.from_job(as_job(job)).setup(0)
 
 
-@pytest.mark.parametrize(("job", "depths"), study.network_values())
+@pytest.mark.parametrize(("job", "depths"), list(study.network_values()))
 def test_the_prediction_has_the_network_values(job, depths):
     assert mcfollowup.plan(job).limits["depth"].tolist() == pytest.approx(depths, rel=0.01)
 
