@@ -96,3 +96,11 @@ def test_the_shipped_job_of_lines_tells_its_two_points_apart(tmp_path, monkeypat
     list(campaign_sections.campaign_sections(results))
     assert axes[plots.vetoes].has_data()
     assert axes[plots.verdicts].has_data()
+
+
+def test_a_rejected_row_gives_one_value_of_2f(tmp_path):
+    listed = [WAVE | {"frequency": 100.05 + 0.01 * k} for k in range(1, 7)]
+    rows = follow_up(tmp_path / "a.h5", listed, 0).trials.query("verdict == 'rejected'")
+    assert len(rows) > 3
+    for row in rows.itertuples():
+        assert f"2F is {row.two_f:.1f}" in row.message
