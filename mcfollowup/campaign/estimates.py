@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from mcfollowup.campaign.candidate import as_candidate
 from mcfollowup.campaign.selection import search_of
 from mcfollowup.campaign.toplist import half_widths
 from mcfollowup.errors import OutOfReach
+from mcfollowup.followup.method import Prospect
 from mcfollowup.followup.zoom.thresholds import signal_sigma
 from mcfollowup.job.setup import Setup
 from mcfollowup.observation.pair import ObservationPair
@@ -21,6 +23,7 @@ from mcfollowup.signals.track import expected_mean_two_f
 _CANDIDATES = 10  # of a toplist, that are planned for
 _SOURCES = 8  # that are planned for, where a threshold stops some
 _SEARCH = 2e-6  # seconds for each SFT: a few demodulations, of bins that are synthesised
+_TRIALS = 5  # of each point, likewise
 
 
 def trial_seconds(setup: Setup) -> float:
@@ -28,7 +31,7 @@ def trial_seconds(setup: Setup) -> float:
     if setup.job.searches:
         return _searched_seconds(setup)
     method = setup.method
-    seconds = [method.trial_seconds(*source) for source in sampled_sources(setup, method.SCATTER)]
+    seconds = [method.foresee_trial(*s).seconds for s in sampled_sources(setup, method.SCATTER)]
     return float(np.average(seconds, weights=np.exp(-(method.SCATTER**2) / 2)))
 
 
@@ -42,9 +45,19 @@ def _searched_seconds(setup: Setup) -> float:
             hurdle, follow_up = search.hurdle(wave.frequency), 0.0
             chance = float(hurdle.chance(math.sqrt(max(two_f - 4, 0) * segments)))
             if chance > 1e-3 and (limits is None or limits.follow_up):
-                follow_up = method.trial_seconds(data, wave, max(two_f, hurdle.mean_two_f))
+                follow_up = method.foresee_trial(data, wave, max(two_f, hurdle.mean_two_f)).seconds
             seconds.append(chance * follow_up * (0.5 if limits else 1))
     return _SEARCH * len(search.observation) + float(np.mean(seconds or 0))
+
+
+def trial_prospects(setup: Setup) -> list[Prospect]:
+    """What would become of a few sources that come out as strong as expected."""
+    if setup.job.searches:  # Only the search can tell which are followed up.
+        return []
+    return [
+        _within_band(setup, setup.method.foresee_trial(data, wave, two_f), wave)
+        for data, wave, two_f in sampled_sources(setup, np.zeros(_TRIALS))
+    ]
 
 
 def sampled_sources(
@@ -63,9 +76,14 @@ def sampled_sources(
 
 
 def candidate_seconds(setup: Setup, candidates: Array) -> Array:
+    return foresee_candidates(setup, candidates)[0]
+
+
+def foresee_candidates(setup: Setup, candidates: Array) -> tuple[Array, list[Prospect]]:
     """(m,) CPU seconds, costliest first by a rough guess. A few are planned, and most lie between.
 
     The plans crowd at the costly end, where one wide or weak candidate may outweigh the rest.
+    Their prospects are returned too.
     """
     if setup.job.followup.method == "ladder":
         widths = [[w for w in half_widths(record).values() if w] for record in candidates]
@@ -75,16 +93,29 @@ def candidate_seconds(setup: Setup, candidates: Array) -> Array:
         order = np.argsort(candidates["mean_two_f"], kind="stable")
     ranks = np.unique(np.geomspace(1, len(order), _CANDIDATES).round().astype(int)) - 1
     ranks = np.arange(len(order)) if len(order) <= _CANDIDATES else ranks
-    seconds = [_one_candidate(setup, candidates[k]) for k in order[ranks]]
-    return np.interp(np.arange(len(order)), ranks, seconds)
+    planned = [_one_candidate(setup, candidates[k]) for k in order[ranks]]
+    return np.interp(np.arange(len(order)), ranks, [one.seconds for one in planned]), planned
 
 
-def _one_candidate(setup: Setup, record: np.void) -> float:
+def _one_candidate(setup: Setup, record: np.void) -> Prospect:
     assert setup.archive is not None
     data, candidate = setup.observations, as_candidate(record)
     try:
         setup.check(middle := candidate.doppler.at(data.search.middle))
         load = partial(setup.archive.around, data, middle)
-        return setup.method.candidate_seconds(data, candidate, float(record["mean_two_f"]), load)
-    except OutOfReach:
-        return 0.0
+        found = setup.method.foresee_candidate(data, candidate, float(record["mean_two_f"]), load)
+    except OutOfReach as error:
+        return Prospect(0.0, str(error))
+    return _within_band(setup, found, middle)
+
+
+def _within_band(setup: Setup, prospect: Prospect, wave: Doppler) -> Prospect:
+    """A search also stops if its starting region leaves the SFTs, though its centre is in them."""
+    if not (setup.archive and prospect.reach) or (prospect.obstacle and not prospect.begun):
+        return prospect
+    try:
+        for edge in (wave.frequency - prospect.reach, wave.frequency + prospect.reach):
+            setup.archive.check(setup.observations, replace(wave, frequency=edge))
+    except OutOfReach as error:
+        return Prospect(0.0, f"at the edge of the starting region, {error}")
+    return prospect

@@ -1,6 +1,7 @@
 """Run work on Dask into a results file, resuming whatever is there."""
 
 import os
+import sys
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -63,6 +64,11 @@ def execute(
         Finished rows are kept, and the same call resumes. SIGTERM counts as an interrupt.
     """
     output, profile, shard = Path(output).expanduser(), profile or Local(), shard or (1, 1)
+    if sys.platform == "win32":  # Interrupts are handled with SIGHUP and pthread_sigmask.
+        raise InputError(
+            "mcfollowup cannot run a job on Windows, which lacks the signals that it needs; "
+            "use Linux, which Windows offers as WSL"
+        )
     _check_arguments(client, profile, workers, shard, batch_size)
     work = as_written(work, output)
     with prepared(output, work.header()) as (journal, header):

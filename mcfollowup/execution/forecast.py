@@ -1,16 +1,21 @@
 """What a run would take, for `--dry-run`."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from dask.system import CPU_COUNT
 
+from mcfollowup.campaign.estimates import foresee_candidates, trial_prospects
+from mcfollowup.campaign.follow_up import FollowUp
+from mcfollowup.campaign.simulation import Campaign
 from mcfollowup.campaign.work import Work
 from mcfollowup.execution.batch.fleet import most_jobs
 from mcfollowup.execution.batch.queues import Queue
 from mcfollowup.execution.batch.scripts import lifetime, worker_files
 from mcfollowup.execution.profiles import Batch, Local, Profile
 from mcfollowup.execution.terminal import span
+from mcfollowup.followup.method import Prospect
 from mcfollowup.notices import collecting
 
 
@@ -46,6 +51,7 @@ def forecast(
             )
     elif isinstance(profile, Local):
         workers = workers or profile.workers or CPU_COUNT
+    cautions[:0] = _obstacles(noun, *_prospects(work))
     bound = "" if header.half_width is None else "at most "
     shared = f", or {span(max(cpu / workers, 1))} on each of {workers} workers" if workers else ""
     lines += [
@@ -56,6 +62,33 @@ def forecast(
         *(f"Warning:   {caution}" for caution in cautions),
     ]
     return "\n".join(lines)
+
+
+def _prospects(work: Work) -> tuple[list[Prospect], bool]:
+    """What would become of the rows that are planned for, and whether those are all."""
+    with collecting():
+        if isinstance(work, FollowUp):
+            seconds, planned = foresee_candidates(work.setup, work.followed)
+            return planned, len(planned) == len(seconds)
+        if isinstance(work, Campaign) and not work.job.limits:
+            setups = map(work.setup, range(len(work.points)))
+            return [one for setup in setups for one in trial_prospects(setup)], False
+    return [], False
+
+
+def _obstacles(noun: str, planned: Sequence[Prospect], are_all: bool) -> Iterator[str]:
+    """How many of those that were planned for would stop, with an example of each cause."""
+    for begun, fate in ((False, "would not be searched"), (True, "would stop at a later stage")):
+        stopped = [one.obstacle for one in planned if one.obstacle and one.begun == begun]
+        if not stopped:
+            continue
+        words = f"{len(stopped)} of {len(planned)} {noun}s planned {fate}"
+        words += "" if are_all else " (the rest were not planned)"
+        if len(stopped) == len(planned) and not begun:
+            words = "nothing would be searched"
+            words += "" if are_all else f", to judge by the {len(planned)} {noun}s planned"
+        causes = {re.sub(r"[-+.e\d]*\d", "", obstacle): obstacle for obstacle in stopped}
+        yield f"{words}: {'. Or: '.join(causes.values())}"
 
 
 def _size(count: float) -> str:

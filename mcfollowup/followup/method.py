@@ -97,6 +97,28 @@ class Budget:
         )
 
 
+@dataclass(frozen=True)
+class Prospect:
+    """What a plan foretells of one follow-up.
+
+    Attributes
+    ----------
+    seconds
+        CPU time on this machine.
+    obstacle
+        Why it would not reach its last search, if it would not.
+    begun
+        Whether it would search at all before it meets the obstacle.
+    reach
+        Hz on each side of the candidate that its first search covers, if that is a box.
+    """
+
+    seconds: float
+    obstacle: str = ""
+    begun: bool = False
+    reach: float = 0.0
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Method(ABC, Generic[Result]):
     """A way to take a candidate to a verdict: `Zoom` or `Ladder`. It never sees a trial's source.
@@ -143,13 +165,13 @@ class Method(ABC, Generic[Result]):
         """Where a search may leave this wave's candidate; None if it must be refined already."""
 
     @abstractmethod
-    def trial_seconds(self, observations: ObservationPair, wave: Doppler, two_f: float) -> float:
+    def foresee_trial(self, observations: ObservationPair, wave: Doppler, two_f: float) -> Prospect:
         """Predict the CPU seconds of `control`, at this mean 2F, without searching."""
 
     @abstractmethod
-    def candidate_seconds(
+    def foresee_candidate(
         self, observations: ObservationPair, candidate: Candidate, listed: float, load: Load
-    ) -> float:
+    ) -> Prospect:
         """Predict the CPU seconds of a real candidate, whose file gives the mean 2F `listed`."""
 
     def _after_user_vetoes(self, outcome: Result, data: SFTs, observation: Observation) -> Result:

@@ -12,7 +12,7 @@ from mcfollowup.followup.ladder.rules import Rules
 from mcfollowup.followup.ladder.significance import too_loud_for_noise
 from mcfollowup.followup.ladder.spindowns import with_resolved
 from mcfollowup.followup.ladder.verdict import Climb, Doubt
-from mcfollowup.followup.method import Candidate, Inquiry, Load, Method
+from mcfollowup.followup.method import Candidate, Inquiry, Load, Method, Prospect
 from mcfollowup.followup.outcome import Control, Verdict
 from mcfollowup.followup.posterior.priors import Priors
 from mcfollowup.fstat import cost
@@ -116,21 +116,29 @@ class Ladder(Method[Climb]):
         start = uncertainty.around(observations.search, candidate.doppler)
         return plan_ladder(self.rules, self.budget, observations, start, two_f)
 
-    def trial_seconds(self, observations: ObservationPair, wave: Doppler, two_f: float) -> float:
+    def foresee_trial(self, observations: ObservationPair, wave: Doppler, two_f: float) -> Prospect:
         noise = _noise_peak(observations.search)
-        with_signal = self.plan(observations, Candidate(wave), max(two_f, noise)).seconds()
+        with_signal = self.plan(observations, Candidate(wave), max(two_f, noise))
         without = self.plan(observations, Candidate(wave), noise).seconds(_NOISE_STAGES)
-        return with_signal + without + cost.seconds(cost.measuring_cost(observations.search))
+        without += cost.seconds(cost.measuring_cost(observations.search))
+        return _prospect(with_signal, with_signal.seconds() + without)
 
-    def candidate_seconds(
+    def foresee_candidate(
         self, observations: ObservationPair, candidate: Candidate, listed: float, load: Load
-    ) -> float:
+    ) -> Prospect:
         """A search picks its noise for looking like a signal, so that climbs most stages too."""
         search, count = observations.search, observations.search.segment_count
         two_f = float(np.fmax(listed, _noise_peak(search)))
         climbs = 1 + self.off_source * too_loud_for_noise(two_f * count, 4 * count)
-        once = self.plan(observations, candidate, two_f).seconds()
-        return climbs * once + cost.seconds(cost.measuring_cost(search))
+        plan = self.plan(observations, candidate, two_f)
+        return _prospect(plan, climbs * plan.seconds() + cost.seconds(cost.measuring_cost(search)))
+
+
+def _prospect(plan: LadderPlan, seconds: float) -> Prospect:
+    start = plan.route.start
+    limits = dict(zip(start.coordinates.linear, start.limits.tolist(), strict=False))
+    reach = limits.get("frequency", 0.0) if start.mismatch is None else 0.0
+    return Prospect(seconds, plan.obstacle, plan.allowed > 0, reach)
 
 
 def _noise_peak(search: Observation) -> float:

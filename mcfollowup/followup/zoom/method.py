@@ -10,7 +10,7 @@ import numpy as np
 
 from mcfollowup.followup.diagnostics.findings import Diagnostics
 from mcfollowup.followup.diagnostics.known_lines import lines_crossed
-from mcfollowup.followup.method import Candidate, Inquiry, Load, Method
+from mcfollowup.followup.method import Candidate, Inquiry, Load, Method, Prospect
 from mcfollowup.followup.outcome import (
     Control,
     LastSearch,
@@ -187,22 +187,25 @@ class Zoom(Method[Zoomed]):
             mismatch_ellipsoid(search, wave, known.mismatch, known.space) if self.refine else None
         )
 
-    def trial_seconds(self, observations: ObservationPair, wave: Doppler, two_f: float) -> float:
-        return self._seconds(observations, wave, two_f, datasets=2)
+    def foresee_trial(self, observations: ObservationPair, wave: Doppler, two_f: float) -> Prospect:
+        return self._foresee(observations, wave, two_f, datasets=2)
 
-    def candidate_seconds(
+    def foresee_candidate(
         self, observations: ObservationPair, candidate: Candidate, listed: float, load: Load
-    ) -> float:
+    ) -> Prospect:
         """A zoom's cost turns on the refined strength, so that is measured."""
         wave, strength = self._measure(inquiry := Inquiry(*load(), candidate))
-        return self._seconds(inquiry.observations, wave, strength.mean_two_f, datasets=1)
+        return self._foresee(inquiry.observations, wave, strength.mean_two_f, datasets=1)
 
-    def _seconds(self, data: ObservationPair, wave: Doppler, two_f: float, datasets: int) -> float:
+    def _foresee(
+        self, data: ObservationPair, wave: Doppler, two_f: float, datasets: int
+    ) -> Prospect:
         work = cost.measuring_cost(data.search, refine=self.refine)
         plan = self.planner(data, wave, two_f)[0].plan() if two_f > 4 else None
-        if plan and not (plan.limit or self.budget.obstacle(plan.grid.count)):
+        obstacle = plan.obstacle or self.budget.obstacle(plan.grid.count) if plan else ""
+        if plan and not obstacle:
             work += datasets * cost.grid_cost(plan.window, plan.grid)
-        return cost.seconds(work)
+        return Prospect(cost.seconds(work), obstacle)
 
 
 def _last(plan: Plan, templates: int) -> LastSearch:

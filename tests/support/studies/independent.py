@@ -144,7 +144,7 @@ def young_stars(count, seed):
 
 def _around(wave, widths=(("frequency", 1e-4), ("f1dot", 2e-11), ("alpha", 0.03), ("delta", 0.03))):
     region = {name: (wave[name] - width, wave[name] + width) for name, width in widths}
-    region["alpha"] = tuple(np.mod(region["alpha"], 2 * np.pi))
+    region["alpha"] = tuple(np.subtract(region["alpha"], 2 * np.pi * (wave["alpha"] > 6)))
     return region | {
         "delta": tuple(np.clip(region["delta"], -1.57, 1.57)),
         "ref_time": wave["ref_time"],
