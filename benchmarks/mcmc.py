@@ -124,7 +124,8 @@ def lightest(signals, stages, choices):
 
 def compare(job, count, least_ratio, choices=LIGHTEST_FIRST):
     """Print the comparison on `count` signals of a job, and return its misses."""
-    job = with_settings(job, {"observation.ephemeris": "DE405"})
+    same_model = {"followup.spindowns": job.followup.spindowns}  # The peer adds none by itself.
+    job = with_settings(job, {"observation.ephemeris": "DE405"} | same_model)
     with tempfile.TemporaryDirectory() as folder:
         signals = [make_signal(job, k + 1, Path(folder, str(k))) for k in range(count)]
         with multiprocessing.get_context("spawn").Pool(1) as pool:

@@ -15,6 +15,7 @@ CHECKS = (
     "few_segments",
     "real_noise",
     "amplitudes",
+    "posteriors",
     "overlap",
     "lines",
     "straying",

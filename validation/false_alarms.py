@@ -17,6 +17,7 @@ CASES = {
     "8 of 15 d": {"observation.segments": 8, "observation.segment_duration": "15 d"},
     "120 of 8 h": {"observation.segments": 120, "observation.segment_duration": "8 h"},
     "20 of 1 d, a box": {"observation.segments": 20, "followup.uncertainty": BOX},
+    "30 of 1 d, at random places": {"observation.segments": 30},
     "20 of 1 d, directed": {"observation.segments": 20, "followup.directed": True},
 }
 
@@ -27,7 +28,7 @@ def main(arguments=None):
     parser.add_argument("--seed", type=int, default=2026)
     options, held = parser.parse_args(arguments), []
     for name, settings in CASES.items():
-        band = 3e-4 if "15 d" in name else 0.01
+        band = 3e-4 if "15 d" in name else 1e-9 if "random" in name else 0.01
         rows = loudest_noise(
             settings, options.candidates, options.seed, band=band, f1dot=band / 1e8
         )

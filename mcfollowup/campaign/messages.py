@@ -30,8 +30,8 @@ def message(outcome: Outcome, found: Diagnostics | None) -> str:
         parts += [_stretch(outcome.stretch)] if outcome.stretch else []
         parts += [_weighed(outcome.noise)] if outcome.noise and outcome.noise.weighting else []
         parts += [_missing(outcome.missing)] if outcome.missing else []
-        cautions = outcome.posterior.cautions if outcome.posterior else ()
-        parts += [f"posterior: {said[0].lower()}{said[1:].rstrip('.')}" for said in cautions]
+        for said in outcome.posterior.cautions[:1] if outcome.posterior else ():  # It has the rest.
+            parts.append(f"posterior: {said[0].lower()}{said[1:].rstrip('.')}")
         parts += [f"no posterior: {outcome.no_posterior}"] if outcome.no_posterior else []
     elif isinstance(outcome, Zoomed):
         if lone:

@@ -180,7 +180,9 @@ def _heading(plan: Mapping[str, Any]) -> str:
         f"{'feasible' if plan['feasible'] else 'not feasible'}, with "
         f"{whole(plan['templates'])} templates in about "
         f"{time_span(float(format(plan['search_seconds'], '.2g')))}."
-    )
+    ) + f" Expect {min(plan['probability'], 0.99):.0%} of such signals to be confirmed." * plan[
+        "feasible"
+    ]
 
 
 def _stage(number: int, stage: Mapping[str, float]) -> dict[str, str]:
