@@ -52,9 +52,16 @@ class _Contents:
 
 
 def read_par(
-    path: str | Path, lines: list[Line], wanted: frozenset[str], span: Span | None = None
+    path: str | Path,
+    lines: list[Line],
+    wanted: frozenset[str],
+    span: Span | None = None,
+    unfollowed: list[str] | None = None,
 ) -> Given:
-    """The one source in a file, as it is during the data's `span`."""
+    """The one source in a file, as it is during the data's `span`.
+
+    Terms that cannot be followed refuse the file, unless there is a list to name them in.
+    """
     file = _scan(path, lines)
     values, settings, ignored = file.values, file.settings, file.ignored
     model = settings.get("binary", "").upper()
@@ -71,7 +78,9 @@ def read_par(
             raise
         cause = "a value is too large. Correct it." if isinstance(error, OverflowError) else error
         raise InputError(_refusal(path, file.problems) or f"{path}: {cause}") from None
-    if refusal := _refusal(path, file.problems + judged.problems):
+    if unfollowed is not None:
+        unfollowed += file.problems + judged.problems
+    elif refusal := _refusal(path, file.problems + judged.problems):
         raise InputError(refusal)
     if judged.sentence:
         notice(f"{path}: {judged.sentence}")
