@@ -28,8 +28,12 @@ def with_clusters(header: Header, trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def leads(trials: pd.DataFrame) -> pd.Series:
-    """Whether each candidate was followed itself, and not through another of its cluster."""
-    return trials.get("cluster", trials["trial"]).eq(trials["trial"])
+    """Whether each row stands for its cluster: the one that was followed up does.
+
+    Where that is in another shard, the first of its members does, which has its results.
+    """
+    cluster = trials.get("cluster", trials["trial"])
+    return cluster.eq(trials["trial"]) | ~(cluster.isin(trials["trial"]) | cluster.duplicated())
 
 
 def by_interest(trials: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """A results file in memory."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,11 +14,12 @@ from mcfollowup import store
 from mcfollowup.analysis.candidates import with_clusters
 from mcfollowup.analysis.causes import Cause, causes
 from mcfollowup.analysis.criteria import RATES
-from mcfollowup.analysis.decoded import decoded
+from mcfollowup.analysis.decoded import json_rows
 from mcfollowup.analysis.funnel import funnel
 from mcfollowup.analysis.stopping import has_limits
 from mcfollowup.analysis.summary import GROUPS, VERDICTS, summary_table
 from mcfollowup.analysis.vetoes import veto_table
+from mcfollowup.analysis.whole_list import has_p_values, list_size, with_list_p_value
 from mcfollowup.followup.outcome import Status
 from mcfollowup.store.header import Header
 
@@ -41,10 +42,12 @@ class Findings:
     def read(cls, path: Path) -> Self:
         """Read a results file, finished or not."""
         stored = store.read(path)
+        trials = with_clusters(stored.header, pd.DataFrame(stored.table, copy=False))
+        header, trials = with_list_p_value(stored.header, trials)
         return cls(
             path=path,
-            header=stored.header,
-            trials=with_clusters(stored.header, pd.DataFrame(stored.table, copy=False)),
+            header=header,
+            trials=trials,
             summary=pd.DataFrame(summary_table(stored.header, stored.table)),
             provenance=stored.provenance,
             warnings=(*stored.header.notes.get("warnings", ()), *stored.warnings),
@@ -80,13 +83,23 @@ class Findings:
 
     @cached_property
     def funnel(self) -> pd.DataFrame:
-        """Where a ladder, or a campaign with a search, lost its injections or its candidates.
+        """Where a follow-up, a ladder or a campaign with a search lost its rows.
 
-        Each row is a `step` (the threshold, each stage, each veto) with the numbers that `entered`
-        it, `passed` and were `lost`, over all points. What a veto stopped counts there, and what
-        was confirmed in fewer stages passes the rest. A cluster counts once.
+        Each row is a `step` (the threshold, each stage, full coherence, each veto) with the numbers
+        that `entered` it, `passed` and were `lost`, over all points. What a veto stopped counts
+        there, and a ladder passes the stages that it lacks. A cluster counts once.
         """
         return funnel(self.header, self.trials)
+
+    @cached_property
+    def expected_false_alarms(self) -> float:
+        """The most clusters of a follow-up's list that Gaussian noise has confirmed, on average.
+
+        It is `followup.p_fa` times all the clusters. It is NaN for a campaign, and for a zoom.
+        """
+        if not has_p_values(self.header, self.trials):
+            return math.nan
+        return list_size(self.header, self.trials) * self.header.points[0].p_fa
 
     @cached_property
     def limits(self) -> pd.DataFrame:
@@ -125,13 +138,16 @@ class Findings:
         --------
         >>> mcfollowup.load("paper.h5").to_json()["points"][0]["false_alarm"]  # doctest: +SKIP
         """
+        content = self._lazy_json().items()
+        return {key: list(part) if isinstance(part, Iterator) else part for key, part in content}
+
+    def _lazy_json(self) -> dict[str, Any]:
+        """`to_json`, with an iterator for the candidates, which may not fit in memory as one."""
         content: dict[str, Any] = {"name": self.header.name}
         if self.header.kind == "follow-up":
             content["verdicts"] = {verdict: self.summary[verdict].sum() for verdict in VERDICTS}
-            content["candidates"] = [
-                decoded(self.header, row) | {"verdict": row["verdict"] or None}
-                for row in self.trials.drop(columns="point").to_dict("records")
-            ]
+            content["expected_false_alarms"] = self.expected_false_alarms
+            content["candidates"] = json_rows(self.header, self.trials)
         else:
             content["points"] = [self._point(row) for row in self.summary.to_dict("records")]
             content["sensitivity"] = [curve.to_json() for curve in self.sensitivity]

@@ -3,9 +3,9 @@
 import json
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mcfollowup.errors import InputError, RunError
 
@@ -24,10 +24,23 @@ _NUMBERS = re.compile(r"\[\n([-+\d.e,\s]+)\]")  # A list of them gets one line.
 
 def show(answer: "Plans | PredictedLimits | Results", as_json: bool = False) -> None:
     if as_json:
-        text = json.dumps(answer.to_json(), indent=2)
-        print(_NUMBERS.sub(lambda found: f"[{' '.join(found[1].split())}]", text))
+        sys.stdout.writelines(_json_text(getattr(answer, "_lazy_json", answer.to_json)()))
     else:
         print(answer)
+
+
+def _json_text(content: Mapping[str, Any]) -> Iterator[str]:
+    """An object's text, piece by piece. An iterator in it is a list, with a line for each item."""
+    for place, (key, value) in enumerate(content.items()):
+        yield ",\n" if place else "{\n"
+        if isinstance(value, Iterator):
+            yield f"  {json.dumps(key)}: ["
+            yield from (f"{',' * bool(k)}\n    {json.dumps(item)}" for k, item in enumerate(value))
+            yield "\n  ]"
+        else:
+            text = json.dumps({key: value}, indent=2)[2:-2]
+            yield _NUMBERS.sub(lambda found: f"[{' '.join(found[1].split())}]", text)
+    yield "\n}\n"
 
 
 def wrote(path: Path, as_json: bool = False) -> None:

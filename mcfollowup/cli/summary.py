@@ -1,5 +1,6 @@
 """`mcfollowup summary`, `report` and `merge`, which read results files."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -22,20 +23,27 @@ def summary(
     ] = None,
     latex: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Also write the limits, or the first table, as LaTeX."),
+        typer.Option(metavar="FILE", help="Also write the survivors, limits or rates as LaTeX."),
+    ] = None,
+    par: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Also write a TEMPO file of each confirmed source."),
     ] = None,
 ) -> None:
     """Print the probabilities, limits or verdicts in a results file, finished or not."""
-    from mcfollowup.report.export import as_csv, as_latex, save
+    from mcfollowup.report.export import as_csv, as_latex, save, save_pars
     from mcfollowup.report.results import load
 
     results = load(file)
     files = [(path, text) for path, text in ((csv, as_csv), (latex, as_latex)) if path]
+    pars = save_pars(par, results) if par else []
     for path, text in files:
         save(path, text(results))
     show(results, as_json)
-    for path, _ in files:
+    for path in (*(path for path, _ in files), *pars):
         wrote(path, as_json)
+    if par and not pars:
+        print(f"No candidate is confirmed, so nothing was written in {par}", file=sys.stderr)
 
 
 def report(

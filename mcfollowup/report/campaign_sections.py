@@ -79,9 +79,9 @@ def _against_the_plan(results: Findings, signals: bool) -> Iterator[Picture]:
 def _verdicts(results: Findings, pooled: str) -> Iterator[Picture]:
     yield picture("How the candidates ended.", plots.verdicts, results)
     yield picture(f"What each veto stopped, with 95% intervals{pooled}.", plots.vetoes, results)
-    if "search_two_f" in results.trials:
+    if len(results.funnel):
         yield picture(f"The step that lost each trial{pooled}.", plots.funnel, results)
-    elif is_ladder(results.trials):
+    if is_ladder(results.trials) and "search_two_f" not in results.trials:
         caption = f"Where the trials that were not confirmed left the ladder{pooled}."
         yield picture(caption, plots.last_stages, results.trials)
 

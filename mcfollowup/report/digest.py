@@ -15,6 +15,7 @@ from mcfollowup.report.candidate_tables import candidate_tables
 from mcfollowup.report.headline import headline
 from mcfollowup.report.layout import table_lines, wrapped
 from mcfollowup.report.limit_tables import funnel_block, limit_blocks
+from mcfollowup.report.list_tables import list_tables
 from mcfollowup.report.phrases import printable, whole
 from mcfollowup.report.tables import Block
 
@@ -45,7 +46,7 @@ def digest(results: Findings) -> Digest:
     if has_limits(header):
         return _limits(results)
     if header.kind == "follow-up":
-        blocks = candidate_tables(results.trials)
+        blocks = candidate_tables(results.trials) + list_tables(results)
     elif len(points) == 1:
         blocks = [tables.one_point(points[0])]
     else:
@@ -56,7 +57,6 @@ def digest(results: Findings) -> Digest:
         blocks.append(verdict_tables.verdicts(header, points))
         blocks += verdict_tables.vetoes(header, results.vetoes)
         blocks.append(verdict_tables.disturbances(results.trials))
-    if "search_two_f" in results.trials:
         blocks.append(funnel_block(results.funnel, placed=False))
     if found := header.notes.get("calibration"):
         blocks.append(tables.calibration(found))

@@ -5,11 +5,13 @@ from pathlib import Path
 import h5py
 import pandas as pd
 
+from mcfollowup.analysis.candidates import survivors
 from mcfollowup.analysis.findings import Findings
 from mcfollowup.analysis.stopping import has_limits
 from mcfollowup.errors import InputError
+from mcfollowup.formats.timing.writing import par_text
 from mcfollowup.report.digest import digest
-from mcfollowup.report.latex import block_latex, limits_latex
+from mcfollowup.report.latex import block_latex, limits_latex, survivors_latex
 from mcfollowup.store import samples
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -27,7 +29,9 @@ def as_csv(results: Findings) -> str:
 
 
 def as_latex(results: Findings) -> str:
-    """The limits as a table for a paper; of any other file, the first table of its summary."""
+    """The survivors or the limits as a table for a paper; else the first table of the summary."""
+    if results.header.kind == "follow-up" and len(results.trials):
+        return survivors_latex(results)
     if has_limits(results.header):
         return limits_latex(results.limits)
     if not (blocks := digest(results).blocks):
@@ -48,6 +52,25 @@ def _as_text(cell: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     risky = cell.lstrip().startswith(_FORMULA_STARTS) or cell.startswith(("\t", "\r"))
     return f"'{cell}" if risky else cell
+
+
+def save_pars(folder: Path, results: Findings) -> list[Path]:
+    """Write a TEMPO file for each confirmed cluster, named for the results file and the row."""
+    if results.header.kind != "follow-up":
+        raise InputError(
+            f"--par: {results.path} holds simulated trials, and no real source; name the results "
+            "of `mcfollowup follow-up`"
+        )
+    folder, paths, found = folder.expanduser(), [], survivors(results.trials)
+    for row in found[found["verdict"] == "confirmed"].to_dict("records"):
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"--par {folder}: {error.strerror}; name another folder") from None
+        paths.append(folder / f"{results.path.stem}-{row['trial']}.par")
+        remark = f"Candidate {row['trial']} of {results.path.name} {row.get('name', '')}"
+        save(paths[-1], par_text(row, remark))
+    return paths
 
 
 def save(path: Path, text: str) -> None:

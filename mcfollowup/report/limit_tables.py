@@ -132,5 +132,7 @@ def funnel_block(funnel: pd.DataFrame, *, placed: bool) -> Block:
     rows = [{k: v if k == "step" else f"{v:,}" for k, v in row.items()} for row in records]
     notes = ["What a veto stopped counts there, at whichever stage that was."]
     notes *= bool(funnel["step"].str.endswith(" veto").any())
+    if {"stage 2", "full coherence"} <= set(funnel["step"]):
+        notes.append("A ladder with fewer stages passes those that it lacks.")
     notes += ["Many injections are placed below the threshold on purpose."] * placed
     return Block("Where they were lost", rows, notes)

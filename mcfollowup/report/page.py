@@ -4,6 +4,7 @@ import json
 import shlex
 from collections.abc import Iterator
 
+from mcfollowup.analysis.candidates import leads
 from mcfollowup.analysis.criteria import above_threshold, injected, is_ladder, selected
 from mcfollowup.analysis.findings import Findings
 from mcfollowup.analysis.stopping import has_limits
@@ -44,7 +45,10 @@ def _follow_up(results: Findings) -> Iterator[ReportSection]:
     if "stages" in results.trials:
         caption = "Each candidate that was followed, by its 2F less that of noise: 4 a segment."
     if len(results.trials) > 1 or "stages" not in results.trials:
-        yield ReportSection("All candidates", [picture(caption, plots.candidates, results.trials)])
+        pictures = [picture(caption, plots.candidates, results.trials)]
+        if leads(results.trials).sum() > 1:
+            pictures.append(picture("The step that lost each cluster.", plots.funnel, results))
+        yield ReportSection("All candidates", pictures)
     yield from survivor_sections(results.trials)
 
 

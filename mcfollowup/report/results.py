@@ -20,6 +20,7 @@ class Results(Findings):
     ----------
     trials : pandas.DataFrame
         A row for each trial, or for each candidate of a follow-up, with the file's columns.
+        A ladder's follow-up also has `p_value_list`.
     summary : pandas.DataFrame
         A row for each point of the sweep, or one in all. Each rate has the columns `_count`, `_p`,
         and `_low` and `_high` for its 95% interval, as in `above_threshold_p`.
@@ -60,7 +61,7 @@ class Results(Findings):
         return stored_posterior(self, candidate)
 
     def to_latex(self) -> str:
-        """What `mcfollowup summary --latex` writes: the limits, or else the summary's first table.
+        """What `mcfollowup summary --latex` writes: the survivors, the limits, or the first table.
 
         Examples
         --------

@@ -11,6 +11,7 @@ from mcfollowup.analysis.decoded import decode
 from mcfollowup.analysis.posteriors import posterior_in
 from mcfollowup.formats.words import UNKNOWN, counted, time_span
 from mcfollowup.report import plots
+from mcfollowup.report.list_tables import p_values, position
 from mcfollowup.report.phrases import PARAMETERS, chance, number, parameter, whole
 from mcfollowup.report.pictures import Picture, ReportSection, picture, picture_of
 from mcfollowup.report.tables import Block, Record
@@ -61,6 +62,9 @@ def _sentences(row: Record, others: int) -> Iterator[str]:
 
 def _evidence(row: Record) -> Block:
     found = {"p-value in Gaussian noise": chance(tested_p_value(row))}
+    if "p_value_list" in row:
+        found["p-value over the whole list"] = chance(p_values(row)[1])
+    found["known source"] = row.get("known_source") or UNKNOWN
     if _has(row, "off_source_p"):
         p, low, high = (chance(row[f"off_source_{part}"]) for part in ("p", "low", "high"))
         beyond = "; none as loud, p extrapolated" * bool(row["off_source_extrapolated"])
@@ -97,7 +101,8 @@ def _parameters(row: Record) -> Block:
         if math.isfinite(value) and (value or sigma > 0 or name in ("alpha", "delta")):
             given = number(row.get(f"candidate_{name}"), ".12g")
             rows.append({"parameter": label, "found": parameter(row, name), "as given": given})
-    notes = [f"At the reference time, GPS {row['ref_time']:.13g}."]
+    place = f"RA {position(row, 'alpha')} and Dec {position(row, 'delta')}"
+    notes = [f"At the reference time, GPS {row['ref_time']:.13g}. The position is {place}."]
     if any("±" in cells["found"] for cells in rows):
         notes.append("± is a standard error.")
         if row["verdict"] != "confirmed":

@@ -83,7 +83,7 @@ def test_each_surviving_cluster_has_one_section_and_names_stay_text(results):
     assert titles == 2 * expected  # The links, then the headings.
     assert "script" not in page.tags
     assert HOSTILE in page.texts
-    assert len(page.pictures()) == 1 + 10 + 11
+    assert len(page.pictures()) == 2 + 10 + 11
     for words in (
         "1 other candidate",
         "extrapolated",

@@ -93,7 +93,7 @@ def test_a_depth_sweep_shows_its_sensitivity(tmp_path):
 def test_a_follow_up_has_a_page(tmp_path):
     page = Page(report(synthetic.follow_up(tmp_path / "real.h5", message=HOSTILE)))
     assert {"confirmed", "vetoed", f"vetoed: {HOSTILE}"} <= set(page.texts)
-    assert len(page.pictures()) == 1
+    assert len(page.pictures()) == 2
 
 
 @pytest.mark.parametrize("plot", [plots.signal_distribution, plots.noise_distribution])

@@ -74,15 +74,16 @@ def band_efficiency(ax: Axes, results: Findings, point: int = 0) -> Axes:
 
 
 def funnel(ax: Axes, results: Findings) -> Axes:
-    """How many injections or candidates were lost at each step."""
+    """How many injections or candidates were lost at each step, and how many are left."""
     steps = results.funnel
     if steps.empty:
         return blank(ax, "There are no steps to show")
-    colours = [ORANGE if "veto" in s else BLUE if "stage" in s else GREY for s in steps["step"]]
+    colours = [ORANGE if "veto" in s else GREY if " " not in s else BLUE for s in steps["step"]]
     bars = ax.barh(np.arange(len(steps)), steps["lost"], color=colours)
-    ax.bar_label(bars, [f"{n:,}" for n in steps["lost"]], padding=3, fontsize="small")
+    labels = map("{:,} ({:,} left)".format, steps["lost"], steps["passed"])
+    ax.bar_label(bars, list(labels), padding=3, fontsize="small")
     ax.set_yticks(np.arange(len(steps)), steps["step"], parse_math=False)
-    ax.set(xlim=(0, 1.15 * max(steps["lost"].max(), 1)), ylim=(len(steps) - 0.4, -0.6))
+    ax.set(xlim=(0, 1.6 * max(steps["lost"].max(), 1)), ylim=(len(steps) - 0.4, -0.6))
     return finish(ax, f"lost, of {steps['entered'].iloc[0]:,}", "")
 
 
