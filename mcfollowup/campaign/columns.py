@@ -163,6 +163,13 @@ CANDIDATE_ORBITS = (
     *_each(_ORBIT, "refined_", "refined", "loudest StackSlide template"),
     *_each(_ORBIT, "", "best", "the last search's loudest template"),
 )
+LATER_RUN = (
+    field("earlier_trial", "count", "listing.earlier", "the survivor's row in the earlier results"),
+    field("two_f_predicted", "1", "outcome.prediction.two_f",
+          "fully coherent 2F that the earlier run predicts in the new data"),
+    field("two_f_joint", "1", "outcome.two_f_joint",
+          "the two runs' 2F summed, where the parameters are fitted to both"),
+)
 LADDER_ORBITS = (*_each([_TASC], "", "best", ""), *ORBIT_ERRORS)
 
 
@@ -205,6 +212,8 @@ def ladder_fields(detectors: tuple[str, ...]) -> tuple[Field, ...]:
         *_each(_AMPLITUDES, "", "outcome.measurement.amplitudes", "estimate"),
         *(field(f"share_{d}", "1", f"diagnostics.shares.{d}", f"share of {d} in the sensitivity")
           for d in detectors),
+        field("exposure", "1", "outcome.exposure",
+              "SNR^2 over h0^2 of a circularly polarised wave here; a later run predicts from it"),
         field("growth", "JSON", "diagnostics.growth",
               "2F in the data up to each time, and its expectation", encoding.plain),
         field("region", "JSON", "outcome.measurement",
@@ -252,7 +261,8 @@ def follow_up_fields(setup: Setup, candidates: Array) -> tuple[Field, ...]:
     detectors, orbits = setup.observations.detectors, "asini" in (candidates.dtype.names or ())
     found = candidate_fields(detectors) + CANDIDATE_ORBITS * orbits
     ladder = setup.job.followup.method == "ladder"
-    return found + (ladder_fields(detectors) + LADDER_ORBITS * orbits) * ladder
+    found += (ladder_fields(detectors) + LADDER_ORBITS * orbits) * ladder
+    return found + LATER_RUN * bool(setup.earlier)
 
 
 def columns_of(fields: Iterable[Field]) -> tuple[Column, ...]:

@@ -27,6 +27,7 @@ def message(outcome: Outcome, found: Diagnostics | None) -> str:
     parts, lone = [_reason(outcome, found.two_f)], confirmed and len(alone) == 1
     if isinstance(outcome, Climb):
         parts += [f"only {alone[0]} has data, so no other detector bears it out"] if lone else []
+        parts += _against_earlier(outcome)
         parts += [_stretch(outcome.stretch)] if outcome.stretch else []
         parts += [_weighed(outcome.noise)] if outcome.noise and outcome.noise.weighting else []
         parts += [_missing(outcome.missing)] if outcome.missing else []
@@ -60,6 +61,10 @@ def _reason(outcome: Outcome, two_f: float | None) -> str:
             return "the measured mean 2F is at most 4, which noise alone gives"
         case Outcome(reason=Reason.ELSEWHERE):
             return "the signal lies outside the starting region"
+        case Climb(reason=Reason.EXCLUDED):
+            return f"these data exclude a steady signal as loud as before: {_predicted(outcome)}"
+        case Climb(doubt=Doubt.TOO_FAINT):
+            return f"these data cannot tell: {_predicted(outcome)}; {_shortfall(outcome, two_f)}"
         case Climb(clearing=clearing) if clearing:
             return _cleared(clearing)
         case Climb(doubt=Doubt.TOO_LOUD):
@@ -83,6 +88,25 @@ def _shortfall(climb: Climb, two_f: float | None) -> str:
         f"fell behind at {where}: 2F is {two_f:.1f}, where a signal would give "
         f"{last.two_f_expected:.0f}, and at least {last.two_f_min:.1f}"
     )
+
+
+def _predicted(climb: Climb) -> str:
+    assert climb.prediction is not None
+    first, segments = climb.rungs[0], climb.rungs[0].observation.segment_count
+    return (
+        f"the earlier run predicts a coherent 2F of {climb.prediction.two_f:.0f}, and at least "
+        f"{climb.prediction.least:.1f} at stage 1 ({segments} segment{'s' * (segments > 1)}), "
+        f"where the loudest is {first.two_f:.1f}"
+    )
+
+
+def _against_earlier(climb: Climb) -> list[str]:
+    """How a survivor of new data falls short of its prediction, or of a joint fit."""
+    if not (climb.prediction and climb.rungs and climb.verdict.survives):
+        return []
+    weaker = climb.rungs[0].two_f < climb.prediction.least
+    parts = [f"it is weaker than before: {_predicted(climb)}"] if weaker else []
+    return parts + [f"no joint fit of the two runs: {climb.no_joint}"] * bool(climb.no_joint)
 
 
 def _way_out(climb: Climb) -> str:

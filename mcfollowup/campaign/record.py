@@ -20,10 +20,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Listing:
-    """A candidate as its file gives it, and the index of the one that is followed up for it."""
+    """A candidate as its file gives it, and the index of the one that is followed up for it.
+
+    `earlier` is its row in an earlier run's results, if it comes from those.
+    """
 
     record: np.void
     leader: int
+    earlier: int | None = None
 
     @property
     def name(self) -> str:

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from mcfollowup.search.spread import Spread
 from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.source import Doppler
 from mcfollowup.space.start import Uncertainty
+
+if TYPE_CHECKING:
+    from mcfollowup.followup.ladder.earlier import Survivor
 
 Result = TypeVar("Result", bound=Outcome)
 UserVeto = Callable[[SFTs, Observation, Doppler], str | None]
@@ -51,6 +54,8 @@ class Candidate:
         the loudest may lie on a side peak.
     lattice_offset
         A point of the unit cube that shifts a zoom's lattice.
+    earlier
+        What an earlier run measured of it, which replaces `widths` and the job's region.
     """
 
     doppler: Doppler
@@ -58,16 +63,21 @@ class Candidate:
     strength: Strength | None = None
     cluster_members: tuple[Doppler, ...] = ()
     lattice_offset: Array | None = None
+    earlier: "Survivor | None" = None
 
 
 @dataclass(frozen=True, eq=False)
 class Inquiry:
-    """One candidate and the data to judge it by. Trials and real candidates look alike here."""
+    """One candidate and the data to judge it by. Trials and real candidates look alike here.
+
+    `earlier` loads the SFTs of the run that found it, if those were given too.
+    """
 
     data: SFTs
     observations: ObservationPair
     candidate: Candidate
     spread: Spread = map
+    earlier: Load | None = None
 
     def through(self, *changes: Change) -> "Inquiry":
         data, observations = self.data, self.observations

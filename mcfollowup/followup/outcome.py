@@ -42,6 +42,7 @@ class Reason(Enum):
     NOT_SIGNIFICANT = auto()  # A ladder's last 2F is below what `p_fa` asks for.
     FUTILE = auto()  # A stage leaves too little for the last to confirm.
     FELL_BEHIND = auto()  # A stage gives less than a signal as loud as the first stage's would.
+    EXCLUDED = auto()  # A later run shows less than the earlier one's source would give.
     ELSEWHERE = auto()  # confirmed at a louder peak outside the starting region
     CLEARED = auto()  # confirmed without the data that lines disturb
 

@@ -28,6 +28,9 @@ from mcfollowup.job.values import (
     as_list,
     one_of,
 )
+from mcfollowup.signals.source import SPINS
+from mcfollowup.space.parameters import ParameterSpace
+from mcfollowup.space.start import Uncertainty
 
 VETOES = ("detector", "doppler", "persistence")
 _ORBIT = ("asini", "period", "tasc", "kappa", "eta")
@@ -147,6 +150,11 @@ class FollowUpKeys(Section):
         description="The ladder's starting region as half-widths, such as `{frequency: 1e-3, "
         "f1dot: 1e-10, sky: 0.05}`. Those left out come from `search_mismatch`.",
     )
+    independent: bool = Field(
+        default=False,
+        description="The candidates come from other data than these, so the ladder tests their "
+        "plain 2F. An earlier follow-up's results as candidates imply it.",
+    )
     cluster: bool | None = Field(
         default=None,
         description="Follow a toplist's entries of one cause only once. On with the ladder.",
@@ -257,6 +265,18 @@ class FollowUpKeys(Section):
         default=None,
         description="Method 1: the SNR^2 to plan for, in place of the one from `p_det`.",
     )
+
+    @property
+    def known(self) -> Uncertainty:
+        """What is searched, and how far from a candidate."""
+        space = ParameterSpace(
+            spins=SPINS[: self.spindowns + 1],
+            orbit=_ORBIT if self.orbit is None else self.orbit,
+            sky=not self.directed,
+            keep_circular=self.orbit is None,
+        )
+        widths = self.uncertainty.model_dump(exclude_none=True) if self.uncertainty else {}
+        return Uncertainty(space, self.search_mismatch).with_widths(widths)
 
     @property
     def auto_spindowns(self) -> bool:

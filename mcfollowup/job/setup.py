@@ -11,12 +11,14 @@ import numpy as np
 from mcfollowup.arrays import Array
 from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.cautions import sft_length_problem
+from mcfollowup.followup.ladder.earlier import Survivor
 from mcfollowup.followup.ladder.method import Ladder
 from mcfollowup.followup.ladder.rules import segment_length
 from mcfollowup.followup.method import Budget
 from mcfollowup.followup.zoom.method import Zoom
 from mcfollowup.followup.zoom.strategy import Strategy
 from mcfollowup.job.disturbances import check_disturbances
+from mcfollowup.job.earlier import Earlier
 from mcfollowup.job.file import with_settings
 from mcfollowup.job.followup_keys import VETOES, vetoes_of
 from mcfollowup.job.inputs import Inputs, digest
@@ -29,11 +31,8 @@ from mcfollowup.job.values import ALL
 from mcfollowup.notices import notice
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.sfts.archive import Archive
-from mcfollowup.signals.orbit import COORDINATES
 from mcfollowup.signals.population import Population
-from mcfollowup.signals.source import SPINS, Doppler
-from mcfollowup.space.parameters import ParameterSpace
-from mcfollowup.space.start import Uncertainty
+from mcfollowup.signals.source import Doppler
 
 # A calibration holds whatever these are: it sets them, or they cannot change a search.
 _FREE_KEYS: tuple[str, ...] = (
@@ -51,17 +50,30 @@ _NOISE = {f"observation.{key}" for key in NOISE_KEYS}
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """A job without a sweep, and the contents of its files. For `shared_band`, see `Archive`."""
+    """A job without a sweep, and the contents of its files. For `shared_band`, see `Archive`.
+
+    With an `earlier` run's results, `observations` hold only new SFTs, and `old` any others.
+    """
 
     job: Job
     inputs: Inputs
     observations: ObservationPair
     shared_band: tuple[float, float] | None = None
+    earlier: Earlier | None = None
+    old: ObservationPair | None = None
 
     @classmethod
-    def of(cls, job: Job, inputs: Inputs | None = None) -> "Setup":
+    def of(cls, job: Job, inputs: Inputs | None = None, earlier: Earlier | None = None) -> "Setup":
         inputs = inputs or Inputs()
-        return cls(job, inputs, build_observations(job, inputs))
+        given = build_observations(job, inputs)
+        new, old = earlier.split(given) if earlier else (given, None)
+        return cls(
+            job, inputs, new, earlier=earlier, old=ObservationPair(old, old) if old else None
+        )
+
+    def survivor(self, index: int) -> Survivor | None:
+        """What an earlier run measured of this candidate."""
+        return self.earlier.survivors[index] if self.earlier else None
 
     @property
     def ref_time(self) -> float:
@@ -126,17 +138,10 @@ class Setup:
     def method(self) -> Zoom | Ladder:
         """The job's way to follow a candidate up, with the built-in vetoes."""
         keys, on_ladder = self.job.followup, self.job.followup.method == "ladder"
-        space = ParameterSpace(
-            spins=SPINS[: keys.spindowns + 1],
-            orbit=COORDINATES if keys.orbit is None else keys.orbit,
-            sky=not keys.directed,
-            keep_circular=keys.orbit is None,
-        )
-        widths = keys.uncertainty.model_dump(exclude_none=True) if keys.uncertainty else {}
         budget = Budget(keys.c0, keys.max_cost, keys.max_templates)
         shared: dict[str, Any] = {
             "p_det": keys.p_det,
-            "uncertainty": Uncertainty(space, keys.search_mismatch).with_widths(widths),
+            "uncertainty": keys.known,
             "vetoes": tuple(name for name in vetoes_of(keys.method, keys.vetoes) if name in VETOES),
             "known_lines": self.known_lines,
         }
@@ -145,7 +150,7 @@ class Setup:
             self._check_stages([t for t in lengths if t != "all"])
             shared["stages"] = tuple(math.inf if t == "all" else t for t in lengths) or None
             shared["search_templates"] = self.job.search.templates if self.job.search else None
-            shared["add_spindowns"] = keys.auto_spindowns
+            shared |= {"add_spindowns": keys.auto_spindowns, "independent": keys.independent}
             shared["priors"] = (keys.priors or PriorKeys()).priors()
             return Ladder(**shared, p_fa=keys.p_fa, budget=budget, off_source=keys.off_source)
 
@@ -155,7 +160,10 @@ class Setup:
         if found := self.calibration:
             values |= {key: found[key] for key in ("two_f_threshold", "snr2_required")}
             shared["calibrated"] = {key: found[key] for key in ("mean_two_f", "frequency")}
-        strategy, budget = Strategy(space=space, **values), replace(budget, way_out=_COARSER)
+        strategy, budget = (
+            Strategy(space=keys.known.space, **values),
+            replace(budget, way_out=_COARSER),
+        )
         shared |= {"p_fa": strategy.planned_p_fa, "refine": bool(keys.refine)}
         return Zoom(**shared, budget=budget, strategy=strategy)
 

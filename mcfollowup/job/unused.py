@@ -108,6 +108,8 @@ def _selection(job: Job, command: Command) -> Reasons:
             yield _follow_up_keys(job), "limits.follow_up is false"
     if job.followup.method != "ladder":
         yield ("search.templates",), "followup.method is not `ladder`"
+    elif job.followup.independent:
+        yield ("search.templates",), "followup.independent says that the search had other data"
     if command == "run" and job.search and job.searches and job.search.mismatch != 0:
         if job.followup.method != "ladder":
             yield ("followup.refine",), "a candidate from the search's grid is always refined"
@@ -227,7 +229,10 @@ def _ladder(job: Job, orbits: bool) -> Reasons:
 
 def _zoom(job: Job, command: Command) -> Reasons:
     keys = job.followup
-    yield ("stages", "uncertainty", "off_source", "priors"), "followup.method is not `ladder`"
+    yield (
+        ("stages", "uncertainty", "independent", "off_source", "priors"),
+        "followup.method is not `ladder`",
+    )
     if command in ("plan", "follow-up"):
         yield ("random_offset",), "only the trials of a campaign shift their grids"
     if command == "plan":

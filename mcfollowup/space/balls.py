@@ -5,7 +5,7 @@ fill any such shape, in any number of dimensions.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,11 +17,17 @@ from mcfollowup.space.metric import inverse_root
 MISMATCH = 0.3
 COVER = 10.0
 """A bank has on average `COVER` templates within `MISMATCH` of any point in its region."""
+_STEPS = 12
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])  # a cross product; NumPy's is slow to start
 
 
 def ball_volume(dimensions: int) -> float:
     return math.pi ** (dimensions / 2) / math.gamma(dimensions / 2 + 1)
+
+
+def bank_size(squares: Array) -> Array:
+    """(K,) the templates that fill balls with these (K, dimensions) squared semi-axes."""
+    return COVER * np.sqrt(np.prod(1 + squares / MISMATCH, axis=1))
 
 
 def in_ball(rng: np.random.Generator, count: int, dimensions: int) -> Array:
@@ -76,7 +82,20 @@ class Balls:
 
     def templates(self, metric: Array) -> Array:
         """(K,) how many templates each ball would need alone, in a search with this metric."""
-        return COVER * np.sqrt(np.prod(1 + self.squares(metric) / MISMATCH, axis=1))
+        return bank_size(self.squares(metric))
+
+    def top(self, slope: Array) -> Array:
+        """(size,) the point near the first centre at which a quadratic in its offset x is highest.
+
+        That is `slope @ x - x @ shape @ x / 2`. The sky's curvature makes it take several steps.
+        """
+        here, first, points = replace(self, centres=self.centres[:1]), np.zeros(1, int), []
+        for _ in range(_STEPS):
+            uphill = slope - self.shape @ (here.centres[0] - self.centres[0])
+            here = replace(here, centres=here.move(first, uphill[None] @ here.factors[0]))
+            points.append(here.centres[0])
+        offsets = np.array(points) - self.centres[0]
+        return points[np.argmax(np.sum((slope - offsets @ self.shape / 2) * offsets, axis=1))]
 
     def separations(self) -> Array:
         """(K, K) the squared distances between the centres, in radii."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from mcfollowup.arrays import Array
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.orbit import COORDINATES
 from mcfollowup.signals.source import SPINS, Doppler
-from mcfollowup.space.balls import MISMATCH, Balls, ball_volume
+from mcfollowup.space.balls import MISMATCH, Balls, Bank, ball_volume, bank_size
 from mcfollowup.space.local import Coordinates, LocalPhase
 from mcfollowup.space.parameters import ParameterSpace
 
@@ -31,6 +32,8 @@ class StartRegion:
     cluster_members
         (K, size) further points at which the signal may be, each with a region like this one.
     """
+
+    FILLS_LIMITS: ClassVar[bool] = True
 
     phase: LocalPhase
     mismatch: float | None
@@ -65,12 +68,24 @@ class StartRegion:
         wider = (math.sqrt(self.mismatch) + _MARGIN) ** 2
         return self.balls(self.metric, wider, self.phase.origin[None])
 
+    def squares(self, metric: Array) -> Array:
+        """(1, dimensions) the squared semi-axes of the region's ball, in a metric."""
+        return self.whole.squares(metric)
+
+    @property
+    def bulk(self) -> float:
+        """The region's volume over that of its ball."""
+        dimensions = self.coordinates.dimensions
+        return 2**dimensions / ball_volume(dimensions) if self.mismatch is None else 1
+
     @cached_property
     def templates(self) -> float:
         """How many random templates fill the region."""
-        dimensions = self.coordinates.dimensions
-        corners = 2**dimensions / ball_volume(dimensions) if self.mismatch is None else 1
-        return max(float(self.whole.templates(self.metric)[0]) * corners, _FEWEST)
+        return max(float(bank_size(self.squares(self.metric))[0]) * self.bulk, _FEWEST)
+
+    def bank(self) -> Bank:
+        """The templates of a region that has no `mismatch`."""
+        return Bank(self.whole, np.array([int(self.templates)]), cube=True)
 
     def widened(self, templates: float) -> "StartRegion":
         """The same centre with a larger mismatch, which about this many templates fill."""
@@ -103,7 +118,7 @@ class StartRegion:
         if not dimensions:
             return 1.0
         side = 2 if self.mismatch is None else ball_volume(dimensions) ** (1 / dimensions)
-        axes = np.sqrt(self.whole.squares(metric)) + drift * np.sqrt(self._ball.squares(metric))
+        axes = np.sqrt(self.squares(metric)) + drift * np.sqrt(self._ball.squares(metric))
         return self._regions * float(np.prod(1 + side * axes * math.sqrt(two_f / math.tau)))
 
     def trials_within(self, metric: Array, width: float) -> float:

@@ -160,6 +160,7 @@ SAMPLES = {
     "followup.uncertainty.period": (1, BINARY),
     "followup.uncertainty.tasc": (10, BINARY),
     "followup.uncertainty.ecc": (1e-3, BINARY),
+    "followup.independent": (True,),
     "followup.cluster": (True,),
     "followup.vetoes": ([], AT_LINE),
     "followup.known_lines": ("lines.txt",),

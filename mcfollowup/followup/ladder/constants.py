@@ -97,3 +97,11 @@ up. Where the share has power, noise is told by that alone. With 8 or 12 segment
 WIDER_POSTERIOR = 1.2
 """A posterior's error replaces the peak's own beyond this factor: four times its sampling error
 with the 300 samples of a trial."""
+
+UNRESOLVED = 2.5
+"""The half-width of a spin-down that an earlier run left open, over its plausible size. At that
+size it takes a sixth of the region's squared radius, and leaves the rest to the other errors."""
+
+AFFORDABLE = 2e9
+"""Templates times SFTs, some seconds' work, up to which a later run lengthens its first segments of
+its own accord."""

@@ -61,6 +61,14 @@ def final_fit(climber: Climber, result: Climb) -> Climb:
 def with_posterior(inquiry: Inquiry, result: Climb, priors: Priors, samples: int) -> Climb:
     """Add the posterior of a survivor that stayed coherent, or else why the priors allow none."""
     data, time = inquiry.observations.follow_up, inquiry.candidate.doppler.ref_time
+    if inquiry.candidate.earlier and result.peak:  # Its region must not cut these data's errors.
+        start, peak = result.start, result.peak
+        reach = _ROOMY * np.sqrt(linear_fit(start, peak)[1].diagonal())
+        reach += np.abs(peak.point - start.phase.origin)
+        reach[len(start.coordinates.linear) :] = np.linalg.norm(
+            reach[len(start.coordinates.linear) :]
+        )
+        result = replace(result, start=replace(start, limits=np.maximum(start.limits, reach)))
     try:
         found = posterior_of(inquiry.data, data, result, time, priors, effective=samples)
     except OutOfReach as error:

@@ -23,8 +23,7 @@ def search_start(start: StartRegion, cache: DemodulationCache, spread: Spread) -
         cache.adopt(start.phase)
         if start.mismatch is not None:
             return search_points(cache, data.edges, start.fill())
-        bank = Bank(start.whole, np.array([int(start.templates)]), cube=True)
-        return search_bank(cache, data.edges, bank, spread)
+        return search_bank(cache, data.edges, start.bank(), spread)
 
     top = search_box(cache.data, data, box, mismatch=MISMATCH, top=TOPLIST, spread=spread)
     excess = np.asarray(top.two_f) - 4 * data.segment_count

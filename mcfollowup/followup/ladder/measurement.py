@@ -83,15 +83,21 @@ class Measurement:
 
 
 def measure(
-    data: SFTs, start: StartRegion, peak: Peak, ref_time: float, level: float = 1.0
+    data: SFTs,
+    start: StartRegion,
+    peak: Peak,
+    ref_time: float,
+    level: float = 1.0,
+    others: Array | float = 0.0,
 ) -> Measurement:
     """Errors come from the Fisher matrix of the fitted signal, with its amplitudes left free.
 
     They are the data's alone, whatever the region, in noise of `level` times the floors' power.
+    `others` is the Fisher matrix of any other data.
     """
     coordinates, phase = start.coordinates, peak.demodulated.phase
-    fisher, _, mean_slopes = _fisher(peak)
-    factor = _factor(start, fisher / level, peak)
+    fisher, _, mean_slopes = fisher_at(peak)
+    factor = _factor(start, fisher / level + others, peak)
     wave = coordinates.doppler(peak.point)
     names, jacobian = _named(coordinates, wave, ref_time)
     amplitudes = estimate_amplitudes(data, phase.observation, wave.at(ref_time))
@@ -109,7 +115,7 @@ def measure(
 
 def linear_fit(start: StartRegion, peak: Peak) -> tuple[Array, Array]:
     """The step to the top that the likelihood's slope asks for, and the covariance."""
-    fisher, score, _ = _fisher(peak)
+    fisher, score, _ = fisher_at(peak)
     factor = _factor(start, fisher, peak)
     return factor @ (score @ factor), factor @ factor.T
 
@@ -119,7 +125,7 @@ def _factor(start: StartRegion, fisher: Array, peak: Peak) -> Array:
     return start.unbounded().balls(fisher, 1.0, peak.point[None], linear=False).factors[0]
 
 
-def _fisher(peak: Peak) -> tuple[Array, Array, Array]:
+def fisher_at(peak: Peak) -> tuple[Array, Array, Array]:
     """The Fisher matrix, the log-likelihood's slopes, and the phase's averaged over the signal."""
     demodulated, phase = peak.demodulated, peak.demodulated.phase
     patterns = demodulated.patterns

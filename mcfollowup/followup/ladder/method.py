@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcfollowup.followup.diagnostics.findings import Diagnostics
+from mcfollowup.followup.ladder.later import against_prediction, in_telling_segments
 from mcfollowup.followup.ladder.plan import LadderPlan, plan_ladder
 from mcfollowup.followup.ladder.rules import Rules
 from mcfollowup.followup.ladder.significance import too_loud_for_noise
-from mcfollowup.followup.ladder.spindowns import with_resolved
+from mcfollowup.followup.ladder.spindowns import with_drift, with_resolved
 from mcfollowup.followup.ladder.verdict import Climb, Doubt
 from mcfollowup.followup.method import Candidate, Inquiry, Load, Method, Prospect
 from mcfollowup.followup.outcome import Control, Verdict
@@ -42,6 +43,7 @@ class Ladder(Method[Climb]):
     stages: tuple[float, ...] | None = None
     search_templates: float | None = None
     add_spindowns: bool = False
+    independent: bool = False
     off_source: int = 0
     priors: Priors = field(default_factory=Priors)
 
@@ -56,7 +58,11 @@ class Ladder(Method[Climb]):
         return Climber(inquiry, self.rules, uncertainty, self.budget, self.vetoes)
 
     def _uncertainty(self, observations: ObservationPair, candidate: Candidate) -> Uncertainty:
+        if candidate.earlier:
+            return candidate.earlier.carried(observations.whole)
         own = self.uncertainty.with_widths(candidate.widths)
+        if self.independent and self.add_spindowns:
+            own = with_drift(own, observations.whole, candidate.doppler)
         return (
             with_resolved(own, observations.whole, candidate.doppler) if self.add_spindowns else own
         )
@@ -65,7 +71,13 @@ class Ladder(Method[Climb]):
         """The verdict alone, without what is measured of a survivor."""
         from mcfollowup.followup.ladder.retries import with_retries
 
+        if survivor := inquiry.candidate.earlier:
+            telling = in_telling_segments(survivor, self.rules, self.budget, inquiry.observations)
+            inquiry = replace(inquiry, observations=telling)
         result = with_retries(self.climber(inquiry))
+        if survivor:
+            seen = inquiry.through(*result.changes)
+            result = against_prediction(result, survivor, self.rules, seen.observations)
         if not self.user_vetoes:
             return result
         seen = inquiry.through(*result.changes)
@@ -74,13 +86,15 @@ class Ladder(Method[Climb]):
     def run(self, inquiry: Inquiry, samples: int = _SAMPLES) -> Climb:
         """Decide, and measure a survivor. Its posterior is worth so many independent `samples`."""
         from mcfollowup.followup.ladder.final_fit import final_fit, with_posterior
+        from mcfollowup.followup.ladder.joint import with_earlier_data
         from mcfollowup.followup.ladder.straying import where_it_holds
 
-        if not (result := self.decide(inquiry)).verdict.survives:
+        result = self.decide(inquiry)
+        if not result.verdict.survives or result.doubt is Doubt.TOO_FAINT:
             return result
         climber = self.climber(inquiry.through(*result.changes))
         if result.verdict is Verdict.CONFIRMED:
-            result = final_fit(climber, result)
+            result = with_earlier_data(climber.inquiry, final_fit(climber, result))
         elif result.doubt is not Doubt.KEPT_UP:
             result = replace(result, stretch=where_it_holds(climber, result))
         return with_posterior(climber.inquiry, result, self.priors, samples)
@@ -130,6 +144,11 @@ class Ladder(Method[Climb]):
         search, count = observations.search, observations.search.segment_count
         two_f = float(np.fmax(listed, _noise_peak(search)))
         climbs = 1 + self.off_source * too_loud_for_noise(two_f * count, 4 * count)
+        if survivor := candidate.earlier:
+            observations = in_telling_segments(survivor, self.rules, self.budget, load()[1])
+            search = observations.search
+            two_f = 4 + (survivor.two_f_predicted(search) - 4) / search.segment_count
+            two_f = max(two_f, _noise_peak(search))
         plan = self.plan(observations, candidate, two_f)
         return _prospect(plan, climbs * plan.seconds() + cost.seconds(cost.measuring_cost(search)))
 

@@ -26,7 +26,8 @@ _MEASUREMENT = 2  # in stages: the last peak, its errors and its evidence
 
 def wide_box(start: StartRegion) -> Box | None:
     """The starting region as a box of physical parameters, if it is too wide for a random bank."""
-    if start.mismatch is not None or start.templates * len(start.phase.observation) <= _WIDE:
+    is_box = start.mismatch is None and start.FILLS_LIMITS
+    if not is_box or start.templates * len(start.phase.observation) <= _WIDE:
         return None
     coordinates = start.coordinates
     widths = dict(zip(coordinates.linear, start.limits.tolist(), strict=False))
@@ -86,7 +87,7 @@ class LadderPlan:
         route, rules = self.route, self.route.costs.rules
         snr2 = (1 - POLISHED) * (self.stages[-1].two_f_expected - 4)
         freedom, shares = 4 + route.costs.dimensions, (np.arange(_NODES) + 0.5) / _NODES
-        if route.share is not None:
+        if not route.selected:
             return float(1 - special.chndtr(route.two_f_threshold, freedom, snr2))
         found, rest = [], max(route.first_freedom - 4, 0)
         for other in special.chdtri(rest, shares) if rest else [0.0]:

@@ -14,6 +14,7 @@ from mcfollowup.followup.ladder.constants import (
     LOUD_NOISE,
     NEARLY,
     OTHER_PEAKS,
+    PARTLY,
     POLARISATION,
 )
 from mcfollowup.followup.ladder.rules import (
@@ -100,7 +101,7 @@ class Route:
             fast=bool(coordinates.orbit) and resolved,
         )
         stages = [search, *later_stages(costs, observations)]
-        reused = share is None or observations.overlap
+        reused = (share is None or observations.overlap) and not rules.independent
         few = reused and stages[share is not None].segment_count <= FEW_SEGMENTS
         return cls(
             costs=costs,
@@ -116,17 +117,22 @@ class Route:
             few_segments=few,
         )
 
+    @property
+    def selected(self) -> bool:
+        """Whether the last stage has the very data in which the search picked the candidate."""
+        return self.reused and self.share is None
+
     def foreseen_test(self, first: float) -> CoherenceTest:
         """About the last stage's test, after a first stage whose sum is `first`."""
         start, freedom = self.start, self.first_freedom
         trials = start.independent_trials(self.metric, LOUD_NOISE, self.drift)
-        if self.share is None:
+        if self.selected:
             width = peak_width(first / self.level, freedom)
             trials = min(trials, start.trials_within(self.metric, width))
         return CoherenceTest(
             freedom=4,
             trials=OTHER_PEAKS * trials,
-            total=first if self.share is None else None,
+            total=first if self.selected else None,
             total_freedom=freedom,
             whole_search=self.whole_search(self.metric),
         )
@@ -157,10 +163,15 @@ class Route:
 
     @property
     def too_loud(self) -> bool:
-        """Whether the first stage's sum is beyond any search of Gaussian noise."""
-        return too_loud_for_noise(
-            self.first / self.level, self.first_freedom, self.costs.rules.loudest_noise
-        )
+        """Whether the first stage's sum is beyond any search of Gaussian noise.
+
+        On independent data, the only search is that of the starting region.
+        """
+        rules, templates = self.costs.rules, self.costs.rules.loudest_noise
+        if rules.independent:
+            trials = self.start.independent_trials(self.start.metric, LOUD_NOISE, self.drift)
+            templates = OTHER_PEAKS * trials / (PARTLY * rules.p_fa)
+        return too_loud_for_noise(self.first / self.level, self.first_freedom, templates)
 
     def two_f_expected(self, stage: int, freedom: int) -> float:
         """The mean 2F of a signal as loud as the first stage's."""

@@ -38,6 +38,8 @@ class Rules:
         The independent templates of the whole search, if the user knows them.
     add_spindowns
         Whether higher spin-downs join where they matter.
+    independent
+        Whether the candidates come from other data, so that no stage's 2F was selected.
     """
 
     p_det: float = 0.99
@@ -45,6 +47,7 @@ class Rules:
     stages: tuple[float, ...] | None = None
     search_templates: float | None = None
     add_spindowns: bool = False
+    independent: bool = False
 
     @property
     def loss(self) -> float:

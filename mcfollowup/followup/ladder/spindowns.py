@@ -1,6 +1,7 @@
 """When a higher spin-down belongs in the model, though the search did not have it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from mcfollowup.followup.ladder.constants import BRAKING_INDEX, HARMLESS
@@ -29,14 +30,35 @@ def with_spindown(uncertainty: Uncertainty, name: str, bound: float = math.inf) 
     return replace(uncertainty, space=space, bounds={**uncertainty.bounds, name: bound})
 
 
-def with_resolved(uncertainty: Uncertainty, data: Observation, wave: Doppler) -> Uncertainty:
-    """Add the orders whose plausible size would cost a coherent search of these data its SNR^2.
+def with_drift(box: Uncertainty, data: Observation, wave: Doppler) -> Uncertainty:
+    """Give a box the orders whose plausible size moves the frequency, from its time to the data's.
+
+    That counts from a tenth of a cycle over the data.
+    """
+    while any(box.widths.values()) and (name := next_spindown(box)):
+        order, bound = SPINS.index(name), plausible(wave, name)
+        if (
+            bound * abs(data.middle - wave.ref_time) ** order / math.factorial(order) * data.span
+            < 0.1
+        ):
+            break
+        box = with_spindown(box, name).with_widths({name: bound})
+    return box
+
+
+def with_resolved(
+    uncertainty: Uncertainty,
+    data: Observation,
+    wave: Doppler,
+    size: Callable[[Doppler, str], float] = plausible,
+) -> Uncertainty:
+    """Add the orders whose largest `size` would cost a coherent search of these data its SNR^2.
 
     That is the mismatch which the other parameters cannot take up.
     """
     wave = wave.at(data.middle)
     while name := next_spindown(uncertainty):
-        order, bound = SPINS.index(name), plausible(wave, name)
+        order, bound = SPINS.index(name), size(wave, name)
         radians = math.tau * bound * (data.span / 2) ** (order + 1) / math.factorial(order + 1)
         if radians**2 < HARMLESS:
             break

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from mcfollowup.followup.ladder.constants import AS_NOISE_DOES, LIKELIER, PARTLY, WIDER_POSTERIOR
+from mcfollowup.followup.ladder.earlier import exposure
 from mcfollowup.followup.ladder.route import Route
 from mcfollowup.followup.ladder.rules import segment_length
 from mcfollowup.followup.outcome import LastSearch, Outcome, Reason, Strength, Verdict
@@ -30,6 +31,15 @@ class Doubt(Enum):
     TOO_LOUD = auto()  # for noise
     KEPT_UP = auto()  # with a signal, but noise could have done so too
     OFF_SOURCE = auto()  # Other sky positions are as coherent too often.
+    TOO_FAINT = auto()  # for these data to exclude, by what an earlier run predicts
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What an earlier run expects: the coherent 2F on average, and the first stage's at least."""
+
+    two_f: float
+    least: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,6 +92,8 @@ class Climb(Outcome):
         A spin-down that matters, and that the job's `spindowns` leaves out.
     posterior, no_posterior
         That of a survivor that stayed coherent, or why the job's priors allow none.
+    two_f_joint, no_joint
+        The sum over two runs if `measurement` is of both, or why it is not though both were given.
     """
 
     rungs: Sequence[Rung]
@@ -97,6 +109,9 @@ class Climb(Outcome):
     missing: str | None = None
     posterior: "Posterior | None" = None
     no_posterior: str = ""
+    prediction: Prediction | None = None
+    two_f_joint: float | None = None
+    no_joint: str = ""
 
     @cached_property
     def errors(self) -> dict[str, float] | None:
@@ -104,7 +119,7 @@ class Climb(Outcome):
 
         A narrow starting region cuts a posterior short, so it never makes an error smaller.
         """
-        if (found := self.measurement) is None or self.posterior is None:
+        if (found := self.measurement) is None or self.posterior is None or self.two_f_joint:
             return found.errors if found else None
         best = found.doppler.columns() | {"tasc": found.doppler.tasc} | found.amplitudes
         wide = self.posterior.errors(best)
@@ -142,6 +157,14 @@ class Climb(Outcome):
     @property
     def p_value(self) -> float | None:
         return self.rungs[-1].p_value if self.rungs else None
+
+    @property
+    def exposure(self) -> float | None:
+        """The `exposure` of the last stage's data if it stayed coherent, else of the first's."""
+        if not self.rungs:
+            return None
+        held = self.last_held if self.last_held.observation.segment_count == 1 else self.rungs[0]
+        return float(exposure(held.observation, held.template).trace())
 
     @property
     def last_held(self) -> Rung:
