@@ -9,9 +9,10 @@ import math
 import numpy as np
 
 from mcfollowup.arrays import Array
+from mcfollowup.campaign.listed import Setups
 from mcfollowup.errors import OutOfReach
 from mcfollowup.job.setup import Setup
-from mcfollowup.notices import notice
+from mcfollowup.notices import collecting, notice
 from mcfollowup.signals.source import Doppler
 
 _CHECKED = 5  # of the loudest candidates, before the run
@@ -39,20 +40,22 @@ def shortfall(listed: float, measured: float, segments: int) -> str:
     return ""
 
 
-def check_loudest(setup: Setup, candidates: Array) -> None:
+def check_loudest(setups: Setups, candidates: Array) -> None:
     """Measure the loudest candidates where they are listed, and give notice if most disagree."""
     listed = candidates["mean_two_f"]
     loudest = [k for k in np.argsort(-listed, kind="stable")[:_CHECKED] if np.isfinite(listed[k])]
-    values = {k: _measure(setup, Doppler.from_record(candidates[k])) for k in loudest}
+    values = {
+        k: _measure(setups.of(candidates[k]), Doppler.from_record(candidates[k])) for k in loudest
+    }
     measured = {k: value for k, value in values.items() if value is not None}
-    segments = setup.observations.search.segment_count
-    far = [k for k, value in measured.items() if far_apart(listed[k], value, segments)]
+    segments = {k: setups.of(candidates[k]).observations.search.segment_count for k in measured}
+    far = [k for k, value in measured.items() if far_apart(listed[k], value, segments[k])]
     if 2 * len(far) > len(measured):
         k = far[0]
         notice(
             f"the candidates' file gives a mean 2F of {listed[k]:.3g} for candidate {k}, and we "
-            f"measure {measured[k]:.3g} there, in {segments} segments and with the reference time "
-            f"GPS {candidates['ref_time'][k]:.15g}: {_CAUSES}"
+            f"measure {measured[k]:.3g} there, in {segments[k]} segments and with the reference "
+            f"time GPS {candidates['ref_time'][k]:.15g}: {_CAUSES}"
         )
 
 
@@ -63,7 +66,8 @@ def _measure(setup: Setup, candidate: Doppler) -> float | None:
     middle = candidate.at(setup.observations.search.middle)
     try:
         setup.check(middle)
-        data, observations = setup.archive.around(setup.observations, middle)
+        with collecting():  # What holds for one candidate's band belongs in its row.
+            data, observations = setup.archive.around(setup.observations, middle)
     except OutOfReach:  # Its own row will say so.
         return None
     return targeted(data, observations.search, middle).mean_two_f

@@ -1,6 +1,8 @@
 """One real candidate, from its row of a toplist to its outcome."""
 
+import math
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 from mcfollowup.campaign.toplist import half_widths
@@ -11,7 +13,7 @@ from mcfollowup.followup.diagnostics.findings import Diagnostics
 from mcfollowup.followup.method import Candidate, Inquiry
 from mcfollowup.followup.outcome import Outcome, Reason, Status, Verdict
 from mcfollowup.job.setup import Setup
-from mcfollowup.notices import notice
+from mcfollowup.notices import collecting, notice
 from mcfollowup.search.spread import Spread
 from mcfollowup.signals.source import Doppler
 
@@ -30,7 +32,12 @@ def follow(
     method, search = method_of(setup, candidate.doppler.ref_time), setup.observations.search
     try:
         setup.check(middle := candidate.doppler.at(search.middle))
-        inquiry = Inquiry(*setup.archive.around(setup.observations, middle), candidate, spread)
+        around, room = partial(setup.archive.around, setup.observations, middle), None
+        if setup.archive.uneven(setup.observations, middle):
+            with collecting():
+                found = around()
+                room = method.foresee_candidate(found[1], candidate, math.nan, lambda: found).reach
+        inquiry = Inquiry(*around(room=room), candidate, spread)
         diagnostics = method.diagnose(outcome := method.run(inquiry), inquiry)
     except OutOfReach as error:
         why: dict[str, Any] = {"reason": Reason.OBSTACLE, "obstacle": str(error)}

@@ -10,8 +10,9 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.campaign.candidate import as_candidate
+from mcfollowup.campaign.listed import Setups
 from mcfollowup.campaign.selection import search_of
-from mcfollowup.campaign.toplist import half_widths
+from mcfollowup.campaign.toplist import half_width_columns
 from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.method import Prospect
 from mcfollowup.followup.zoom.thresholds import signal_sigma
@@ -75,25 +76,23 @@ def sampled_sources(
         yield data, source.doppler, expected + away * scatter
 
 
-def candidate_seconds(setup: Setup, candidates: Array) -> Array:
-    return foresee_candidates(setup, candidates)[0]
-
-
-def foresee_candidates(setup: Setup, candidates: Array) -> tuple[Array, list[Prospect]]:
+def foresee_candidates(setups: Setups, candidates: Array) -> tuple[Array, list[Prospect]]:
     """(m,) CPU seconds, costliest first by a rough guess. A few are planned, and most lie between.
 
     The plans crowd at the costly end, where one wide or weak candidate may outweigh the rest.
     Their prospects are returned too.
     """
-    if setup.job.followup.method == "ladder":
-        widths = [[w for w in half_widths(record).values() if w] for record in candidates]
-        sizes = [math.fsum(map(math.log, some)) if some else -math.inf for some in widths]
-        order = np.lexsort((-candidates["mean_two_f"], -np.array(sizes)))
+    if setups.of_job.job.followup.method == "ladder":
+        sizes = np.full(len(candidates), -np.inf)  # the sum of the logarithms of its half-widths
+        for name in half_width_columns(candidates):
+            given = candidates[name] > 0
+            sizes[given] = np.nan_to_num(sizes[given], neginf=0) + np.log(candidates[name][given])
+        order = np.lexsort((-candidates["mean_two_f"], -sizes))
     else:
         order = np.argsort(candidates["mean_two_f"], kind="stable")
     ranks = np.unique(np.geomspace(1, len(order), _CANDIDATES).round().astype(int)) - 1
     ranks = np.arange(len(order)) if len(order) <= _CANDIDATES else ranks
-    planned = [_one_candidate(setup, candidates[k]) for k in order[ranks]]
+    planned = [_one_candidate(setups.of(candidates[k]), candidates[k]) for k in order[ranks]]
     return np.interp(np.arange(len(order)), ranks, [one.seconds for one in planned]), planned
 
 
@@ -103,6 +102,7 @@ def _one_candidate(setup: Setup, record: np.void) -> Prospect:
     try:
         setup.check(middle := candidate.doppler.at(data.search.middle))
         load = partial(setup.archive.around, data, middle)
+        data = load()[1] if setup.archive.uneven(data, middle) else data
         found = setup.method.foresee_candidate(data, candidate, float(record["mean_two_f"]), load)
     except OutOfReach as error:
         return Prospect(0.0, str(error))

@@ -17,11 +17,20 @@ from mcfollowup.campaign.columns import (
     columns_of,
     follow_up_fields,
 )
-from mcfollowup.campaign.estimates import candidate_seconds
+from mcfollowup.campaign.estimates import foresee_candidates
 from mcfollowup.campaign.headers import Draft
+from mcfollowup.campaign.listed import Setups, listed_fields
+from mcfollowup.campaign.reading import Reading, foresee_reading
 from mcfollowup.campaign.record import Listing, Record
 from mcfollowup.campaign.rows import Field, Row, fill, with_remarks
-from mcfollowup.campaign.toplist import Neighbours, cluster, half_width_columns, members_of, shared
+from mcfollowup.campaign.toplist import (
+    Members,
+    Neighbours,
+    cluster,
+    half_width_columns,
+    middle_frequencies,
+    shared,
+)
 from mcfollowup.data.attach import attach_sfts
 from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.outcome import Status, Verdict
@@ -83,13 +92,16 @@ class FollowUp:
             setup = Setup.of(job, inputs)
             segments = setup.observations.search.segment_count
             span = inputs.span(job)
-            records = read_candidates(candidates, ref_time=ref_time, segments=segments, span=span)
+            records = read_candidates(
+                candidates, ref_time=ref_time, segments=segments, span=span, others=True
+            )
             _name_unused(given, setup, records, sfts)
             assert setup.archive is not None
             setup.archive.check_noise(setup.observations, _across_the_band(records))
-            check_loudest(setup, records)
+            (setups := Setups(setup)).check(records)
+            check_loudest(setups, records)
             with collecting():  # What holds for one entry's band belongs in its row.
-                leaders = cluster(setup, records)
+                leaders = cluster(setups, records)
         work = cls(job, inputs, records, leaders, found, time.thread_time() - begun)
         work.setup = setup
         work.header()
@@ -99,13 +111,22 @@ class FollowUp:
     def setup(self) -> Setup:
         return Setup.of(self.job, self.inputs)
 
+    @cached_property
+    def setups(self) -> Setups:
+        return Setups(self.setup)
+
     def __getstate__(self) -> dict[str, Any]:
         kept = ("job", "inputs", "candidates", "leaders", "warnings")
         return {name: getattr(self, name) for name in kept} | {"_rows": {}}
 
     @cached_property
     def _fields(self) -> tuple[Field, ...]:
-        return follow_up_fields(self.setup, self.candidates)
+        return follow_up_fields(self.setup, self.candidates) + listed_fields(self.candidates)
+
+    def order(self) -> Array:
+        """The candidates by rising frequency, in which a worker reads each band once."""
+        search = self.setup.observations.search
+        return np.argsort(middle_frequencies(self.candidates, search), kind="stable")
 
     def run(self, point: int, trial: int, spread: Spread = map) -> Row:
         leader = trial if self.leaders is None else int(self.leaders[trial])
@@ -121,15 +142,17 @@ class FollowUp:
         """A leader's own row. The last few are kept, as neighbours ask for each other's."""
         if (row := self._rows.get(leader)) is not None:
             return row
-        record, others = self.candidates[leader], members_of(self.candidates, self.leaders, leader)
+        record, others = self.candidates[leader], self._members.loudest(self.candidates, leader)
         with collecting() as found:
-            outcome, diagnostics = follow(self.setup, as_candidate(record, others), spread)
+            outcome, diagnostics = follow(
+                self.setups.of(record), as_candidate(record, others), spread
+            )
         if measured := outcome.strength:
             found += [shortfall(record["mean_two_f"], measured.mean_two_f, measured.segments)]
         known = replace(self._listed(leader, leader), outcome=outcome, diagnostics=diagnostics)
         fields = self._fields
         if outcome.status is Status.UNUSABLE:  # No method ran, so its own columns stay empty.
-            fields = candidate_fields(()) + CANDIDATE_ORBITS
+            fields = candidate_fields(()) + CANDIDATE_ORBITS + listed_fields(self.candidates)
         row = with_remarks(fill(fields, known), [s for s in found if s not in self.warnings])
         self._rows = dict(list(self._rows.items())[1 - _KEPT :]) | {leader: row}
         return row
@@ -142,7 +165,10 @@ class FollowUp:
         if not (near := self._neighbours.of(leader)):
             return None
         with collecting(), suppress(OutOfReach):
-            peak, pair = Doppler.from_record(row), self.setup.observations
+            peak, pair = (
+                Doppler.from_record(row),
+                self.setups.of(self.candidates[leader]).observations,
+            )
             data, pair = self.setup.archive.around(pair, peak.at(pair.search.middle))
             waves = [Doppler.from_record(self.candidates[k]) for k in near]
             for other in (near[k] for k in related(data, pair.search, peak, waves)):
@@ -158,6 +184,10 @@ class FollowUp:
         assert self.leaders is not None
         return Neighbours(self.candidates, self.leaders, self.setup.observations.search)
 
+    @cached_property
+    def _members(self) -> Members:
+        return Members(self.leaders)
+
     def members(self, rows: Table) -> list[Row]:
         """The rows of the candidates that these finished ones stand for. They cost nothing."""
         found: list[Row] = []
@@ -165,8 +195,7 @@ class FollowUp:
             row = {name: rows[name][i] for name in rows}
             found += [
                 self._member(row, k, int(row["cluster"])) | {"trial": k, "cpu_seconds": 0.0}
-                for k in np.flatnonzero(self.leaders == leader).tolist()
-                if k != leader
+                for k in self._members.of(leader).tolist()
             ]
         return found
 
@@ -180,9 +209,10 @@ class FollowUp:
         return shared(row, leader, columns_of(self._fields)) | own
 
     def estimate(self, point: int) -> tuple[float, int]:
-        """The mean is over all the input rows: members are free, and the preparation counts."""
+        """The mean is over all the input rows: members are free; preparing and reading count."""
         memory = worker_bytes(self.setup.observations.search)
-        return (self.preparation + float(self._seconds.sum())) / len(self.candidates), memory
+        seconds = self.preparation + self.reading.on(1) + float(self._seconds.sum())
+        return seconds / len(self.candidates), memory
 
     def longest(self) -> float:
         """Predict the CPU seconds of the costliest candidate."""
@@ -196,7 +226,13 @@ class FollowUp:
     @cached_property
     def _seconds(self) -> Array:
         with collecting():
-            return candidate_seconds(self.setup, self.followed)
+            return foresee_candidates(self.setups, self.followed)[0]
+
+    @cached_property
+    def reading(self) -> Reading:
+        """What the workers will spend on reading the SFT files."""
+        with collecting():
+            return foresee_reading(self.setups.of_job, self.followed)
 
     def header(self) -> Header:
         if self._header is None:

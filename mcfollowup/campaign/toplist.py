@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from mcfollowup.arrays import Array
+from mcfollowup.campaign.listed import Setups, by_duration
 from mcfollowup.campaign.rows import Row, sentences
 from mcfollowup.job.setup import Setup
 from mcfollowup.observation.geometry import MAX_DOPPLER
@@ -22,14 +23,30 @@ _PROBES, _BINS, _NEIGHBOURS = 15, 2, 12  # times at which tracks are compared; h
 _KEPT = {"stages", "known_lines"}
 
 
-def cluster(setup: Setup, candidates: Array) -> Array | None:
-    """(m,) the index of each candidate's leader, or None if the job follows every candidate."""
-    keys, archive, known = setup.job.followup, setup.archive, setup.method.uncertainty
+def cluster(setups: Setups, candidates: Array) -> Array | None:
+    """(m,) the index of each candidate's leader, or None if the job follows every candidate.
+
+    Candidates of searches with different segments stay apart.
+    """
+    keys = setups.of_job.job.followup
     wanted = keys.method == "ladder" if keys.cluster is None else keys.cluster
     if not wanted or len(candidates) < 2:
         return None
-    from mcfollowup.followup.clustering.leaders import BLOCK, find_leaders  # Numba
+    leaders = np.arange(len(candidates))
+    for some in (groups := by_duration(candidates)):
+        if len(some) > 1:
+            own = candidates if len(groups) == 1 else candidates[some]
+            leaders[some] = some[_leaders(setups.of(own[0]), own)]
+    return leaders
+
+
+def _leaders(setup: Setup, candidates: Array) -> Array:
+    from mcfollowup.followup.clustering.entries import BLOCK  # Numba
+    from mcfollowup.followup.clustering.leaders import find_leaders
+    from mcfollowup.fstat.points.batch import Points
     from mcfollowup.search.refinement import refine
+
+    archive, known = setup.archive, setup.method.uncertainty
 
     def load(wave: Doppler) -> tuple[SFTs, Observation]:
         assert archive is not None
@@ -43,16 +60,35 @@ def cluster(setup: Setup, candidates: Array) -> Array | None:
         return refine(data, observation, wave, min(known.mismatch, _FURTHEST), space)[0]
 
     search = setup.observations.search
-    waves = [Doppler.from_record(record).at(search.middle) for record in candidates]
-    return find_leaders(waves, candidates["mean_two_f"], search, load, climb, _kinds(candidates))
+    points = Points.of({n: candidates[n] for n in candidates.dtype.names or ()}, search.middle)
+    return find_leaders(points, candidates["mean_two_f"], search, load, climb, _kinds(candidates))
 
 
-def members_of(candidates: Array, leaders: Array | None, leader: int) -> Array:
-    """The loudest of the entries that a leader stands for."""
-    if leaders is None:
-        return candidates[:0]
-    others = candidates[np.setdiff1d(np.flatnonzero(leaders == leader), leader)]
-    return others[np.argsort(-others["mean_two_f"], kind="stable")[:_TRIED]]
+def middle_frequencies(candidates: Array, search: Observation) -> Array:
+    """(m,) each candidate's frequency in the middle of the search."""
+    spins = np.array([candidates[name] for name in SPINS])
+    return frequency_after(spins, search.middle - candidates["ref_time"])
+
+
+class Members:
+    """Finds the entries that a leader stands for, without a pass over the whole toplist."""
+
+    def __init__(self, leaders: Array | None) -> None:
+        leaders = np.empty(0, int) if leaders is None else leaders
+        led = np.flatnonzero(leaders != np.arange(len(leaders)))
+        self._entries = led[np.argsort(leaders[led], kind="stable")]
+        self._leaders = leaders[self._entries]
+
+    def of(self, leader: int) -> Array:
+        """Their indices, rising, without the leader's own."""
+        return self._entries[slice(*np.searchsorted(self._leaders, [leader, leader + 1]))]
+
+    def loudest(self, candidates: Array, leader: int) -> Array:
+        """The records of those that the leader's first stage tries."""
+        others = self.of(leader)
+        return candidates[
+            others[np.argsort(-candidates["mean_two_f"][others], kind="stable")[:_TRIED]]
+        ]
 
 
 class Neighbours:
@@ -62,9 +98,7 @@ class Neighbours:
         self._leaders, self._candidates = np.unique(leaders), candidates
         self._times = search.geometry.take(np.linspace(0, len(search) - 1, _PROBES).astype(int))
         self._reach = _BINS / search.sft_duration
-        listed = candidates[self._leaders]
-        spins = np.array([listed[name] for name in SPINS])
-        self._middles = frequency_after(spins, search.middle - listed["ref_time"])
+        self._middles = middle_frequencies(candidates, search)[self._leaders]
 
     def of(self, leader: int) -> list[int]:
         """The loudest few that stay within a few bins of this one's track."""

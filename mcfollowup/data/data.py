@@ -17,6 +17,7 @@ from mcfollowup.data.searching import search_region
 from mcfollowup.data.sharing import Bar
 from mcfollowup.data.supply import Supply, View
 from mcfollowup.data.templates import evaluate, plain, read
+from mcfollowup.data.window import cut
 from mcfollowup.errors import InputError
 from mcfollowup.followup.posterior.result import Posterior
 from mcfollowup.fstat.amplitudes import estimate_amplitudes
@@ -74,6 +75,22 @@ class Data:
 
     def _repr_html_(self) -> str:
         return description.as_html(self._supply, self.origin)
+
+    def window(self, start: float | str | None = None, end: float | str | None = None) -> "Data":
+        """The data between two times, as an object of the same kind.
+
+        Parameters
+        ----------
+        start, end
+            GPS seconds, or a date in UTC; by default those of the data. An SFT belongs to the
+            window that holds its midpoint, so windows that adjoin share none.
+
+        Examples
+        --------
+        >>> data.window(end=data.start + data.span / 2).two_f(toplist)  # doctest: +SKIP
+        """
+        chosen = options("window", start=start, end=end)
+        return Data(*cut(self._supply, self.origin, chosen.start, chosen.end), self.sources)
 
     def two_f(
         self,

@@ -15,7 +15,7 @@ from mcfollowup.sfts.simulated import Simulated
 
 def floors(supply: Supply, frequency: float) -> dict[str, float]:
     """Each detector's noise floor near a frequency, as a search weights it."""
-    data, (first, stop) = supply.observation, supply.band
+    data, (first, stop) = supply.observation, supply.band_at(frequency)
     centre = math.floor(frequency * data.sft_duration)
     if not first <= centre < stop:
         raise OutOfReach(
@@ -57,6 +57,8 @@ def _facts(supply: Supply, origin: Origin) -> dict[str, str]:
         band = f"any frequency; {band} is written by default" if band else "any frequency"
     else:
         source = f"{counted(len(sfts.paths), 'file')}, {origin.label:.200}"
+        if (count := len(sfts.coverage.patches)) > 1:
+            band += f", in {count} parts" + ", which not every SFT has" * sfts.coverage.ragged
     return {
         "From": source,
         "Detectors": ", ".join(each),
@@ -70,6 +72,9 @@ def _facts(supply: Supply, origin: Origin) -> dict[str, str]:
 
 def _noise(supply: Supply, origin: Origin) -> str:
     frequency = sum(origin.band) / 2 if origin.band else 100.0
+    if not isinstance(origin.sfts, Simulated):
+        patch = origin.sfts.coverage.nearest(frequency * origin.sfts.duration)
+        frequency = (patch.first + patch.stop) / 2 / origin.sfts.duration
     try:
         each = ", ".join(f"{name} {floor:.3g}" for name, floor in floors(supply, frequency).items())
     except InputError as error:

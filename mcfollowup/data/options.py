@@ -9,7 +9,7 @@ from pydantic import Field
 
 from mcfollowup.data.supply import View
 from mcfollowup.job.schema import Number, Section, Whole, validate
-from mcfollowup.job.values import RANGE, Detectors, Duration, Frequency, Key, Positive
+from mcfollowup.job.values import RANGE, Detectors, Duration, Epoch, Frequency, Key, Positive
 
 MAX_TOP = 100_000
 _UNLIMITED = {"segment_duration": ("all", math.inf), "max_cost": (math.inf,)}
@@ -25,6 +25,8 @@ class Options(Section):
     workers: Annotated[Whole, Field(ge=1, le=4096)] | None = None
     frequency: Frequency | None = None
     band: Annotated[tuple[Frequency, Frequency], *RANGE] | None = None
+    start: Epoch | None = None
+    end: Epoch | None = None
     transition: Number | None = None
     line_odds: dict[Key, Positive] | None = None
 

@@ -79,7 +79,7 @@ def _admit(supply: Supply, box: Box, chosen: Options) -> float:
             "shorten segment_duration or raise mismatch"
         )
     low, high = box_band(data, box, chosen.mismatch)
-    first, stop = (edge / data.sft_duration for edge in supply.band)
+    first, stop = (edge / data.sft_duration for edge in supply.band_at((low + high) / 2))
     if low < first or high > stop:
         raise OutOfReach(
             f"search: the region needs {low:.4f} to {high:.4f} Hz, outside the band of the SFTs "

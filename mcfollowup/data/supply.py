@@ -17,6 +17,7 @@ from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.sfts.archive import KERNEL_MARGIN, Archive
 from mcfollowup.sfts.band import Band, Recorded, band_of
 from mcfollowup.sfts.protocol import SFTs
+from mcfollowup.sfts.reach import reach
 from mcfollowup.sfts.simulated import Synthesised
 from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.track import sft_loss
@@ -55,8 +56,12 @@ class Supply:
 
     @cached_property
     def band(self) -> tuple[int, int]:
-        """The bins, from and up to, that the data hold."""
+        """The lowest bin that the data hold, and one beyond the highest."""
         return self.archive.files.first_bin, self.archive.files.stop_bin
+
+    def band_at(self, frequency: float) -> tuple[int, int]:
+        """The bins, from and up to, that a search at this frequency can reach."""
+        return reach(self.archive.files, frequency * self.observation.sft_duration)
 
     def observations(self, view: View) -> ObservationPair:
         """The SFTs of a view in its segments, which start with the data."""
@@ -82,6 +87,8 @@ class Supply:
 
     def near(self, view: View, wave: Doppler) -> tuple[SFTs, Observation]:
         """The data and their floors for all waves in the `CELL` that this one has at mid-time."""
+        if self.uneven(view, wave):
+            return self.between(view, wave, 0, 0)
         duration = self.observation.sft_duration
         cell = math.floor(wave.at(self.observation.middle).frequency * duration / CELL)
         if (found := self._cells.get((view, cell))) is None:
@@ -96,6 +103,10 @@ class Supply:
                 return Recorded(self._kept(data), wave.frequency), found[1]
         return found
 
+    def uneven(self, view: View, wave: Doppler) -> bool:
+        """Whether the wave's own track, and not its `CELL`, decides which SFTs serve it."""
+        return self.archive.ragged and self.archive.uneven(self.observations(view), wave)
+
     def _kept(self, data: Synthesised) -> Band:
         """Where calls stay near one frequency, it pays to keep a simulation's bins there."""
         self._band = self._band or band_of(data.simulated, whiten=False)
@@ -105,6 +116,9 @@ class Supply:
         """The data, and their floors for waves, such as `wave`, between these bins."""
         observations = self.observations(view)
         self.check(view, wave)
+        if self.uneven(view, wave):
+            data, observations = self.archive.around(observations, wave)
+            return data, observations.search
         margin = math.ceil(stop * EARTH_DOPPLER) + KERNEL_MARGIN
         frequency = (low + stop) / 2 / self.observation.sft_duration
         data, observations = self.archive.between(

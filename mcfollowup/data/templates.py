@@ -56,7 +56,10 @@ def evaluate(
     """(m,) 2F at each point, summed over the view's segments."""
 
     def run(batch: Points) -> Array:
-        return two_f_at(*supply.near(view, batch.template(0)), batch, supply.band)
+        if supply.uneven(view, wave := batch.template(0)):
+            waves = map(batch.template, range(len(batch)))
+            return np.array([two_f_of(*supply.near(view, one), one) for one in waves])
+        return two_f_at(*supply.near(view, wave), batch, supply.band_at(wave.frequency))
 
     if len(points) <= 1:
         waves = map(points.template, range(len(points)))

@@ -13,7 +13,9 @@ from mcfollowup.formats.sft_catalogue import RECTANGULAR, Window
 from mcfollowup.formats.sfts import SFTFiles, load_band, write_sfts
 from mcfollowup.notices import notice
 from mcfollowup.observation.observation import Observation
+from mcfollowup.sfts.band import band_of
 from mcfollowup.sfts.protocol import read_bins
+from mcfollowup.sfts.reach import band_in_words
 from mcfollowup.sfts.simulated import Simulated, Synthesised
 
 MAX_BINS = 2.5e8  # in one file, which is 2 GB and is held twice while it is written
@@ -28,6 +30,16 @@ def write_band(
     whole, files = supply.observation, supply.archive.files
     low = math.floor(band[0] * files.duration + 1e-6)
     stop = max(math.ceil(band[1] * files.duration - 1e-6), low + 1)
+    if isinstance(files, SFTFiles) and len(files.coverage.patches) > 1:
+        held = files.coverage.holds(band_of(files, False).numbers(whole), low, stop)
+        if not held.any():
+            raise InputError(
+                f"band: no SFT has all of {band[0]:.4f} to {band[1]:.4f} Hz; give a band within "
+                f"{band_in_words(files, (low + stop) / 2)}"
+            )
+        if not held.all():
+            notice(f"only {held.sum()} of the {len(whole)} SFTs have this band, and are written")
+        whole = whole.take(np.flatnonzero(held))
     parts = {name: whole.only([name]) for name in whole.detectors}
     if (size := (stop - low) * max(map(len, parts.values()))) > MAX_BINS:
         raise InputError(

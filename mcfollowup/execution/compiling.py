@@ -108,7 +108,7 @@ def _await(child: subprocess.Popen[bytes], check: Callable[[], None], progress: 
             announce()
 
 
-def rehearse(work: Work, point: int, trials: range, note: Path) -> None:
+def rehearse(work: Work, point: int, trials: Sequence[int], note: Path) -> None:
     """In the child: run trials until nothing has needed compiling for a while, and exit."""
     from mcfollowup.kernel_cache import USED
 

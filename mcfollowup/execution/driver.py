@@ -73,7 +73,9 @@ def execute(
     work = as_written(work, output)
     with prepared(output, work.header()) as (journal, header):
         with journal.saved() as saved:
-            schedule = Schedule(header, saved, shard)
+            schedule = Schedule(
+                header, saved, shard, work.order() if hasattr(work, "order") else None
+            )
         if schedule.left and journal.stored and journal.stored.columns != header.columns:
             assemble(journal, header)  # Readers take only the file's columns from the pieces.
         if progress and schedule.done:

@@ -31,7 +31,7 @@ def forecast(
     header, (index, shards) = work.header(), shard or (1, 1)
     seconds, memory = zip(*map(work.estimate, range(len(header.points))), strict=True)
     each = len(range(index - 1, header.trials, shards))
-    rows, cpu = each * len(header.points), each * sum(seconds)
+    rows, cpu = each * len(header.points), each * float(sum(seconds))
     disk = 8 * rows * len(header.columns) + sum(array.nbytes for array in header.arrays.values())
     lines, cautions, noun = [], [], header.noun
     if isinstance(profile, Batch):
@@ -51,12 +51,18 @@ def forecast(
             )
     elif isinstance(profile, Local):
         workers = workers or profile.workers or CPU_COUNT
+    reading = []
+    if isinstance(work, FollowUp) and work.reading.seconds:
+        seconds_read = work.reading.on((workers or 1) * shards) / shards
+        cpu += seconds_read - work.reading.on(1) * each / header.trials
+        reading = [f"Reading:   about {span(max(seconds_read, 1))} of that, for the SFT files"]
     cautions[:0] = _obstacles(noun, *_prospects(work))
     bound = "" if header.half_width is None else "at most "
     shared = f", or {span(max(cpu / workers, 1))} on each of {workers} workers" if workers else ""
     lines += [
         f"{noun.capitalize() + 's:':<10} {bound}{rows}",
         f"CPU time:  {bound}about {span(cpu)}{shared}",
+        *reading,
         f"Memory:    about {_size(max(memory))} for each worker",
         f"Disk:      up to {_size(disk)} for {output}, and as much again while it runs",
         *(f"Warning:   {caution}" for caution in cautions),
@@ -68,7 +74,7 @@ def _prospects(work: Work) -> tuple[list[Prospect], bool]:
     """What would become of the rows that are planned for, and whether those are all."""
     with collecting():
         if isinstance(work, FollowUp):
-            seconds, planned = foresee_candidates(work.setup, work.followed)
+            seconds, planned = foresee_candidates(work.setups, work.followed)
             return planned, len(planned) == len(seconds)
         if isinstance(work, Campaign) and not work.job.limits:
             setups = map(work.setup, range(len(work.points)))

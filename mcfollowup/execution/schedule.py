@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,7 +26,7 @@ class TrialBatch:
     """Trials of one point that one task runs."""
 
     point: int
-    trials: range
+    trials: Sequence[int]  # a range, or a tuple
 
     def __contains__(self, trial: tuple[int, int]) -> bool:
         return trial[0] == self.point and trial[1] in self.trials
@@ -35,7 +36,7 @@ class TrialBatch:
 class PointState:
     """What is done and what is left at one point."""
 
-    todo: deque[range]
+    todo: deque[Sequence[int]]
     left: int  # To do or in flight.
     done: int = 0
     signals: int = 0  # Those of `done` that hold one.
@@ -51,9 +52,16 @@ class Schedule:
     """Hands out the trials that `saved` lacks, or that raised, point by point in trial order.
 
     Of a toplist's cluster only the leader is handed out. The others are `waiting` for its row.
+    An `order` of all the trials replaces that of their numbers.
     """
 
-    def __init__(self, header: Header, saved: Table, shard: tuple[int, int] = (1, 1)) -> None:
+    def __init__(
+        self,
+        header: Header,
+        saved: Table,
+        shard: tuple[int, int] = (1, 1),
+        order: NDArray[Any] | None = None,
+    ) -> None:
         self._header = header
         self._half_width = header.half_width if shard[1] == 1 else None
         self.verdicts: Counter[str] = Counter()
@@ -74,13 +82,18 @@ class Schedule:
             span = slice(edges[point], edges[point + 1])
             good = columns["status"][span] != Status.ERROR.value
             rows = {name: values[span][good] for name, values in columns.items()}
-            todo = missing(wanted, rows["trial"])
+            todo: Sequence[Sequence[int]] = missing(wanted, rows["trial"])
             left = sum(map(len, todo))
             if left and (leaders := header.arrays.get("clusters")) is not None:
                 lacking = np.concatenate(todo)
                 waits = (leaders[lacking] != lacking) & np.isin(leaders[lacking], lacking)
                 self.waiting = set(lacking[waits].tolist())
                 todo = missing(wanted, np.union1d(rows["trial"], lacking[waits]))
+            if todo and order is not None:
+                queue = order[np.isin(order, np.concatenate(todo))].tolist()
+                todo = [
+                    tuple(queue[k : k + LARGEST_BATCH]) for k in range(0, len(queue), LARGEST_BATCH)
+                ]
             self.points.append(PointState(deque(todo), left))
             self.left, self.ended = self.left + left, self.ended + (not left)
             self._count(self.points[-1], rows)

@@ -99,7 +99,7 @@ class BatchRows:
 
 
 def run_batch(
-    name: str, version: str, point: int, trials: range, limit: float
+    name: str, version: str, point: int, trials: Sequence[int], limit: float
 ) -> BatchRows | RunError:
     """Run trials of the parcel `name` until they are done or `limit` seconds have passed."""
     if mcfollowup.__version__ != version:

@@ -11,6 +11,7 @@ from mcfollowup.errors import InputError
 from mcfollowup.formats import parameters, toplists
 from mcfollowup.formats.half_widths import complete_half_widths, summarise_samples
 from mcfollowup.formats.parsing import keyed, names
+from mcfollowup.formats.parsing.columns import COPIED
 from mcfollowup.formats.parsing.frames import from_memory, is_path
 from mcfollowup.formats.parsing.given import Given, listed
 from mcfollowup.formats.parsing.text import decode, read_bytes, split_lines
@@ -20,7 +21,7 @@ from mcfollowup.formats.timing.effects import Span
 from mcfollowup.formats.weave import read_weave
 from mcfollowup.notices import collecting, notice
 
-_WANTED = names.DOPPLER | names.HALF_WIDTHS | names.STATISTICS | {"name"}
+_WANTED = names.DOPPLER | names.HALF_WIDTHS | names.STATISTICS | {"name", "segment_duration"}
 _OTHER_SEGMENTS = "set observation.segment_duration or observation.segment_list"
 _OWN_STACKS = (
     "give its segments as observation.segment_list. HierarchSearchGCT --tStack starts each one at "
@@ -34,6 +35,7 @@ def read_candidates(
     ref_time: float | None = None,
     segments: int | None = None,
     span: Span | None = None,
+    others: bool = False,
 ) -> np.ndarray:
     """The candidates in a file or a table, in its order. A file's contents tell its format.
 
@@ -50,27 +52,31 @@ def read_candidates(
         its own number, and is compared with that number otherwise.
     span
         Gives the GPS start and end of the data, over which a ``.par`` file's terms are judged.
+    others
+        Keep a table's other columns, as numbers or text, in fields that begin with `COPIED`.
 
     Returns
     -------
     A structured array with the fields alpha, delta, frequency, f1dot, f2dot, f3dot, ref_time and
-    mean_two_f, which is NaN if there is no such statistic. Three groups of fields follow, each
+    mean_two_f, which is NaN if there is no such statistic. Four groups of fields follow, each
     only if the input has it: asini, period, tp, ecc and argp, which are 0 for an isolated
-    candidate; the half-widths `names.HALF_WIDTH_FIELDS`, NaN where not given; and name.
+    candidate; the half-widths `names.HALF_WIDTH_FIELDS`, NaN where not given; segment_duration,
+    likewise; and name.
     """
-    parts, comments = _read(path, span)
+    parts, comments = _read(path, span, _WANTED | {names.OTHERS} if others else _WANTED)
     records = []
     for given in parts:
         if not given.count:
             raise InputError(f"{given.source} has no rows. Give at least one candidate.")
         parameters.settle_spins(given, of_a_search=True)
         parameters.complete_phase(given)
+        _check_durations(given)
         _complete_statistic(given, segments)
         _complete_ref_time(given, ref_time)
         if toplists.holds_samples(comments):
             given = summarise_samples(given)
         complete_half_widths(given)
-        optional = (*names.HALF_WIDTH_FIELDS, "name")
+        optional = (*names.HALF_WIDTH_FIELDS, "segment_duration", "name")
         records.append(parameters.as_records(given, ["mean_two_f"], optional))
     for given in parts:
         given.give_notice()
@@ -80,30 +86,41 @@ def read_candidates(
 
 
 def without_names(candidates: np.ndarray) -> np.ndarray:
-    """What decides the candidates' results, for a digest: a name is only a label."""
-    return repack_fields(candidates[[f for f in candidates.dtype.names or () if f != "name"]])
+    """What decides the candidates' results, for a digest: a name or a copied column does not."""
+    fields = [f for f in candidates.dtype.names or () if f != "name" and not f.startswith(COPIED)]
+    return repack_fields(candidates[fields])
 
 
-def _read(path: Any, span: Span | None) -> tuple[list[Given], str]:
+def _read(path: Any, span: Span | None, wanted: frozenset[str]) -> tuple[list[Given], str]:
     """Each toplist in the input, and the comments of a text file."""
     if not is_path(path):
-        return [from_memory(path, "candidates", _WANTED)[0]], ""
+        return [from_memory(path, "candidates", wanted)[0]], ""
     data = read_bytes(path)
     if data.startswith(b"SIMPLE  ="):
-        return [read_weave(path, data, _WANTED)], ""
+        return [read_weave(path, data, wanted)], ""
     lines = split_lines(decode(data, path), path)
     kind = keyed.kind_of(path, lines)
     if kind == "table":
-        return toplists.read_toplists(path, lines, _WANTED), toplists.comments_in(lines)
+        return toplists.read_toplists(path, lines, wanted), toplists.comments_in(lines)
     if kind == "cff":
-        return [toplists.read_point(path, lines, _WANTED)], ""
-    return [read_par(path, lines, _WANTED, span)], ""
+        return [toplists.read_point(path, lines, wanted)], ""
+    return [read_par(path, lines, wanted, span)], ""
+
+
+def _check_durations(given: Given) -> None:
+    own = ~np.isnan(durations := given.get("segment_duration"))
+    given.require(
+        ~own | ((durations > 0) & (durations < 1e10)), "segment_duration must be above 0."
+    )
+    if not own.any():
+        given.columns.pop("segment_duration", None)
 
 
 def _complete_statistic(given: Given, segments: int | None) -> None:
     if "mean_two_f" not in given.columns and "sum_two_f" in given.columns:
         unknown = np.isnan(given.get("segments"))
-        count = np.where(unknown, segments or np.nan, given.get("segments"))
+        of_job = unknown & np.isnan(given.get("segment_duration"))
+        count = np.where(of_job, segments or np.nan, given.get("segments"))
         given.require(
             (count >= 1) & (count % 1 == 0),
             "2F is summed over segments, and their number is not known as a whole number. Give it "
@@ -127,7 +144,9 @@ def _complete_ref_time(given: Given, ref_time: float | None) -> None:
 
 
 def _compare_segments(parts: list[Given], comments: str, segments: int) -> None:
-    counts = np.unique(np.concatenate([given.get("segments") for given in parts]))
+    counts = np.unique(
+        np.concatenate([g.get("segments")[np.isnan(g.get("segment_duration"))] for g in parts])
+    )
     theirs = listed(f"{count:g}" for count in counts if count != segments and count > 0)
     if not theirs and (most := toplists.most_segments(comments)) not in (None, segments):
         theirs = f"up to {most}"
@@ -159,13 +178,15 @@ def _count_segments(folder: Path, name: str) -> int | None:
 
 def _joined(records: list[np.ndarray]) -> np.ndarray:
     """One array, though only some of the toplists may have orbits, half-widths or names."""
+    if len(records) == 1:
+        return records[0]
     types: dict[str, np.dtype] = {}
     for rows in records:
         for field in rows.dtype.names or ():
             types[field] = np.promote_types(types.get(field, rows.dtype[field]), rows.dtype[field])
     joined = np.zeros(sum(map(len, records)), list(types.items()))
-    for field in types.keys() & names.HALF_WIDTHS:
-        joined[field] = np.nan
+    for field in types.keys() - names.ORBIT:
+        joined[field] = np.nan if types[field].kind == "f" else ""
     start = 0
     for rows in records:
         joined[list(rows.dtype.names or ())][start : start + len(rows)] = rows

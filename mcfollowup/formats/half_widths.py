@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+import erfa
 import numpy as np
 
+from mcfollowup.formats.parameters import ecliptic_axes
 from mcfollowup.formats.parsing.given import Given
 from mcfollowup.formats.parsing.names import HALF_WIDTH_FIELDS, HALF_WIDTHS
 from mcfollowup.notices import notice
@@ -29,8 +31,12 @@ def complete_half_widths(given: Given) -> None:
             )
     get = given.get
     turn = get("d_argp")
+    sky = _combined(get("d_alpha") * np.cos(get("delta")), get("d_delta"))
+    if {"d_elong", "d_elat"} & {*present}:
+        latitude = erfa.c2s(erfa.s2c(get("alpha"), get("delta")) @ ecliptic_axes())[1]
+        sky = np.fmax(sky, _combined(get("d_elong") * np.cos(latitude), get("d_elat")))
     stand_ins = {
-        "d_sky": _combined(get("d_alpha") * np.cos(get("delta")), get("d_delta")),
+        "d_sky": sky,
         "d_tasc": _combined(get("d_tp"), turn * get("period") / (2 * np.pi)),
     }
     for field, values in stand_ins.items():
@@ -73,4 +79,5 @@ def summarise_samples(given: Given) -> Given:
         f"{given.source}: {given.count} samples give one candidate: the loudest, with half-widths "
         f"that cover {_COVERED:.1%} of them"
     )
-    return replace(given, count=1, columns=row, where=lambda _: given.where(best))
+    others = [(name, values[best : best + 1]) for name, values in given.others]
+    return replace(given, count=1, columns=row, others=others, where=lambda _: given.where(best))

@@ -124,6 +124,7 @@ def as_records(given: Given, always: Sequence[str], optional: Sequence[str] = ()
     """A structured array: the phase and `always`, then the orbit and `optional` where given."""
     present = [field for field in (*ORBIT_FIELDS, *optional) if field in given.columns]
     columns = {field: given.get(field) for field in (*PHASE_FIELDS, *always, *present)}
+    columns |= given.others
     rows = np.empty(given.count, [(field, values.dtype) for field, values in columns.items()])
     for field, values in columns.items():
         rows[field] = values

@@ -1,6 +1,5 @@
-"""LALPulsar's view of single SFT files, with its failures turned into our errors."""
+"""Single SFT files: LALPulsar's check of them, their headers, and their bins."""
 
-import hashlib
 import mmap
 import os
 import re
@@ -8,10 +7,11 @@ import struct
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -30,17 +30,12 @@ _HEADER = "diidiiQ2sHi"
 _CHECKSUM = struct.calcsize("<diidii")  # its place in a header
 _OURS = re.compile(r"^mcfollowup(?: (DE\d{3}))?$", re.MULTILINE)  # the comment that we write
 _LOCK = threading.RLock()
+_FEW = 16  # SFTs in a file, up to which it is quicker to read them than to map it
 
 Window = tuple[str, float]  # LALPulsar's name for it, and its parameter
 RECTANGULAR = ("rectangular", 0.0)
-
-
-@dataclass(frozen=True)
-class Seal:
-    """What a file was when it was checked."""
-
-    digest: str  # of its SFTs' checksums, in order
-    modified: int  # nanoseconds, by the file system
+# An SFT's GPS start, its checksum, and the bytes at which its header and its data begin.
+SFT = np.dtype([("start", "f8"), ("checksum", "u8"), ("header", "i8"), ("offset", "i8")])
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +47,11 @@ class Catalogue:
     duration: float
     first_bin: int
     stop_bin: int
-    starts: np.ndarray
-    checksums: np.ndarray
-    headers: np.ndarray  # where each SFT's header begins, in bytes
-    offsets: np.ndarray  # and where its data do
+    sfts: np.ndarray  # of `SFT`
     byte_order: str
     ephemeris: str | None
     window: Window
-
-    @property
-    def digest(self) -> str:
-        """Each SFT's checksum covers its header and data, so this stands for the file."""
-        return hashlib.sha256(self.checksums.tobytes()).hexdigest()[:16]
+    modified: int  # when it was checked: nanoseconds, by the file system
 
 
 @contextmanager
@@ -81,25 +69,32 @@ def quiet_lal(log: IO[bytes] | None = None) -> Iterator[Any]:
             os.close(saved)
 
 
-def validate(path: str) -> int:
-    """Read a whole file, and check its structure, its checksums and that its data are finite.
+def read_catalogues(paths: Iterable[str]) -> Iterator[Catalogue]:
+    """Read each whole file, and check its structure, its checksums and that its data are finite."""
+    paths, windows = iter(paths), dict[tuple[float, int], Window]()
+    while some := list(islice(paths, 256)):
+        with tempfile.TemporaryFile() as log, quiet_lal(log) as lalpulsar:
+            found = [_catalogue(p, _validate(p, lalpulsar, log), lalpulsar, windows) for p in some]
+        yield from found
 
-    Returns the time, in nanoseconds, at which the file had last been modified.
-    """
+
+def _validate(path: str, lalpulsar: Any, log: IO[bytes]) -> int:
+    """The time, in nanoseconds, at which a sound file had last been modified."""
     try:
-        with Path(path).open("rb") as stream:
+        with Path(path).open("rb", buffering=0) as stream:
             version, modified = stream.read(8), os.fstat(stream.fileno()).st_mtime_ns
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    if version not in [np.array(v, order + "f8").tobytes() for v in (2, 3) for order in "<>"]:
+    if version not in [struct.pack(order + "d", v) for v in (2, 3) for order in "<>"]:
         raise InputError(
             f"{path} is not an SFT file of version 2 or 3. Use a pattern that leaves it out."
         )
-    with tempfile.TemporaryFile() as log, quiet_lal(log) as lalpulsar:
-        status = lalpulsar.ValidateSFTFile(_plain_name(path))
-        log.seek(0)
-        if b"data infinite" in log.read():  # LALPulsar 8.0 prints this, but returns success
-            status = lalpulsar.SFTNOTFINITE
+    status = lalpulsar.ValidateSFTFile(_plain_name(path))
+    if said := os.pread(log.fileno(), 2**20, 0):
+        log.truncate(0)
+        os.lseek(log.fileno(), 0, os.SEEK_SET)
+    if b"data infinite" in said:  # LALPulsar 8.0 prints this, but returns success
+        status = lalpulsar.SFTNOTFINITE
     if status:
         causes = {
             lalpulsar.SFTEREAD: "it is cut short",
@@ -110,13 +105,47 @@ def validate(path: str) -> int:
     return modified
 
 
-def read_catalogue(path: str) -> Catalogue:
-    """The headers of the SFTs in a file."""
-    with quiet_lal() as lalpulsar:
-        try:
-            handle = lalpulsar.SFTdataFind(_plain_name(path), None)
-        except RuntimeError:
-            raise _damaged(path, "it is missing, or its headers cannot be read") from None
+def _catalogue(
+    path: str, modified: int, lalpulsar: Any, windows: dict[tuple[float, int], Window]
+) -> Catalogue:
+    """`windows` keeps what LALPulsar makes of each version's code for a window."""
+    sfts, place = [], 0
+    with (
+        Path(path).open("rb", buffering=0) as file,
+        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
+    ):
+        order = "<" if struct.unpack_from("<d", data)[0] in (2, 3) else ">"
+        header = struct.Struct(order + _HEADER)
+        version, _, _, duration, first_bin, bins, _, site, code, size = header.unpack_from(data)
+        text = data[header.size : header.size + size].partition(b"\0")[0].decode(errors="replace")
+        while place + header.size <= len(data):
+            _, whole, nano, _, _, count, checksum, _, _, comment = header.unpack_from(data, place)
+            if count <= 0 or comment < 0:
+                raise _damaged(path, "its headers cannot be read")
+            sfts.append((whole + 1e-9 * nano, checksum, place, place + header.size + comment))
+            place = sfts[-1][-1] + 8 * count
+    if (version, code) not in windows:
+        windows[version, code] = _window(path, lalpulsar)
+    ours = _OURS.search(text)
+    return Catalogue(
+        path=path,
+        detector=site.decode(errors="replace"),
+        duration=float(f"{duration:.14g}"),
+        first_bin=first_bin,
+        stop_bin=first_bin + bins,
+        sfts=np.array(sfts, SFT),
+        byte_order=order,
+        ephemeris=(ours[1] or ERFA) if ours else None,
+        window=windows[version, code],
+        modified=modified,
+    )
+
+
+def _window(path: str, lalpulsar: Any) -> Window:
+    try:
+        handle = lalpulsar.SFTdataFind(_plain_name(path), None)
+    except RuntimeError:
+        raise _damaged(path, "it is missing, or its headers cannot be read") from None
     if not handle.length:
         raise _damaged(path, "it holds no SFTs")
     first = handle.data[0]
@@ -127,88 +156,49 @@ def read_catalogue(path: str) -> Catalogue:
             "signal spreads over the bins and correlates their noise, so 2F would be wrong. Use "
             f"SFTs with a rectangular window, or a Tukey window of at most {MAX_TUKEY}."
         )
-    duration = float(f"{1 / first.header.deltaF:.14g}")
-    first_bin = round(first.header.f0 * duration)
-    order, starts, checksums, headers, offsets = _walk(path)
-    ours = _OURS.search(first.comment or "")
-    return Catalogue(
-        path=path,
-        detector=first.header.name,
-        duration=duration,
-        first_bin=first_bin,
-        stop_bin=first_bin + first.numBins,
-        starts=starts,
-        checksums=checksums,
-        headers=headers,
-        offsets=offsets,
-        byte_order=order,
-        ephemeris=(ours[1] or ERFA) if ours else None,
-        window=(window, taper),
-    )
+    return window, taper
 
 
-def reread_catalogue(path: str, seal: Seal) -> Catalogue:
-    """The headers of a file that was checked earlier, perhaps by another process."""
-    try:
-        catalogue = read_catalogue(path)
-    except (InputError, OSError, ValueError):
-        raise _changed(path) from None
-    if catalogue.digest != seal.digest:
-        raise _changed(path)
-    return catalogue
-
-
-def read_bins(catalogue: Catalogue, seal: Seal, first_bin: int, stop_bin: int) -> np.ndarray:
+def read_bins(catalogue: Catalogue, first_bin: int, stop_bin: int) -> np.ndarray:
     """The bins from `first_bin` up to `stop_bin` of every SFT in a file, shape (SFTs, bins).
 
     They are copied straight from the file: LALPulsar's Python objects take far longer to visit.
     The headers' checksums are compared after the copy, so a file that is replaced meanwhile fails
-    too. One that has been written to since it was sealed is checked again in full.
+    too. One that has been written to since it was checked is checked again in full.
     """
-    path, order = catalogue.path, catalogue.byte_order
-    places = catalogue.offsets + 8 * (first_bin - catalogue.first_bin)
+    path, order, sfts = catalogue.path, catalogue.byte_order, catalogue.sfts
+    skip, size = 8 * (first_bin - catalogue.first_bin), 8 * (stop_bin - first_bin)
     try:
-        contents = np.memmap(path, np.uint8, "r")
-        rows = sliding_window_view(contents, 8 * (stop_bin - first_bin))[places]
-        checksums = sliding_window_view(contents, 8)[catalogue.headers + _CHECKSUM]
-        same = np.array_equal(checksums.view(order + "u8").ravel(), catalogue.checksums)
-        if same and (modified := Path(path).stat().st_mtime_ns) != seal.modified:
+        if len(sfts) > _FEW:
+            contents = np.memmap(path, np.uint8, "r")
+            bins = sliding_window_view(contents, size)[sfts["offset"] + skip].view(order + "c8")
+            sums = sliding_window_view(contents, 8)[sfts["header"] + _CHECKSUM]
+            same = np.array_equal(sums.view(order + "u8").ravel(), sfts["checksum"])
+            modified = Path(path).stat().st_mtime_ns
+        else:
+            bins, same = np.empty((len(sfts), stop_bin - first_bin), order + "c8"), True
+            file = os.open(path, os.O_RDONLY)
+            try:
+                for k, (_, checksum, header, offset) in enumerate(sfts.tolist()):
+                    same &= os.preadv(file, [bins[k].data], offset + skip) == size
+                    same &= os.pread(file, 8, header + _CHECKSUM) == struct.pack(
+                        order + "Q", checksum
+                    )
+                modified = os.fstat(file).st_mtime_ns
+            finally:
+                os.close(file)
+        if same and modified != catalogue.modified:
             _validate_again(path, modified)
     except (OSError, ValueError, IndexError):
         same = False
     if not same:
         raise _changed(path)
-    bins = rows.view(order + "c8")
-    if not np.isfinite(bins).all():
-        raise _damaged(path, "it holds NaN or infinite data")
     return bins
 
 
 @lru_cache(maxsize=2**16)
 def _validate_again(path: str, _modified: int) -> None:
-    validate(path)
-
-
-def _walk(path: str) -> tuple[str, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """A file's byte order, and each SFT's start time, checksum, and places of header and data."""
-    starts, checksums, headers, offsets, place = [], [], [], [], 0
-    with (
-        Path(path).open("rb") as file,
-        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
-    ):
-        order = "<" if struct.unpack_from("<d", data)[0] in (2, 3) else ">"
-        header = struct.Struct(order + _HEADER)
-        while place + header.size <= len(data):
-            _, whole, nano, _, _, count, checksum, _, _, comment = header.unpack_from(data, place)
-            if count <= 0 or comment < 0:
-                raise _damaged(path, "its headers cannot be read")
-            starts.append(whole + 1e-9 * nano)
-            checksums.append(checksum)
-            headers.append(place)
-            offsets.append(place + header.size + comment)
-            place = offsets[-1] + 8 * count
-    sums = np.array(checksums, np.uint64)
-    return order, np.array(starts), sums, np.array(headers), np.array(offsets)
+    next(read_catalogues([path]))
 
 
 def _changed(path: str) -> InputError:
@@ -230,7 +220,7 @@ def _links() -> tempfile.TemporaryDirectory:
     return tempfile.TemporaryDirectory(prefix="mcfollowup-")
 
 
-@cache
+@lru_cache(maxsize=2**16)
 def _plain_name(path: str) -> str:
     """A name for `path` that LAL, which takes every name for a pattern, reads literally."""
     if path.isascii() and not re.search(r"[][*?;\\]", path):

@@ -4,8 +4,8 @@ import filecmp
 import hashlib
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,79 +16,94 @@ from mcfollowup.formats.parsing.limits import MAX_SFTS
 from mcfollowup.formats.sft_catalogue import (
     RECTANGULAR,
     Catalogue,
-    Seal,
     Window,
     quiet_lal,
     read_bins,
-    read_catalogue,
-    reread_catalogue,
-    validate,
+    read_catalogues,
 )
+from mcfollowup.formats.sft_coverage import Coverage
 from mcfollowup.formats.sft_names import match
+
+_ALIKE = 0.01  # the rms difference, over the rms, within which two copies of bins are the same data
 
 
 @dataclass(frozen=True, eq=False)
 class SFTFiles:
-    """What a set of SFT files holds. Bin k is at the frequency k / duration."""
+    """What a set of SFT files holds. Bin k is at the frequency k / duration.
 
-    paths: tuple[str, ...]  # absolute
-    detectors: tuple[str, ...]  # sorted
-    starts: dict[str, np.ndarray]  # sorted GPS times of each detector
-    duration: float
-    first_bin: int  # of the band that every SFT covers
-    stop_bin: int  # one beyond its last bin
+    An SFT is one detector's data from one start, in however many files and bands. SFTs are numbered
+    through `starts`, one detector after another. Get a set with `scan_sfts`.
+    """
+
+    catalogues: tuple[Catalogue, ...]
+    starts: dict[str, np.ndarray]  # sorted GPS times of each detector, in sorted order
+    rows: tuple[slice | np.ndarray, ...]  # of each file's SFTs among its detector's `starts`
+    coverage: Coverage
+    first_bin: int  # the lowest that any SFT holds
+    stop_bin: int  # one beyond the highest
     digest: str  # of the contents, wherever the files lie
-    ephemeris: str | None = None  # that of the signals in them, if we wrote them all
-    seals: tuple[Seal, ...] = ()  # of each path
-    windows: dict[str, set[Window]] = field(default_factory=dict)  # of each detector's files
+
+    @cached_property
+    def paths(self) -> tuple[str, ...]:
+        return tuple(catalogue.path for catalogue in self.catalogues)
+
+    @property
+    def detectors(self) -> tuple[str, ...]:
+        return tuple(self.starts)
+
+    @property
+    def duration(self) -> float:
+        return self.catalogues[0].duration
+
+    @cached_property
+    def ephemeris(self) -> str | None:
+        """That of the signals in the files, if we wrote them all."""
+        names = {catalogue.ephemeris for catalogue in self.catalogues}
+        return names.pop() if len(names) == 1 else None
+
+    @cached_property
+    def windows(self) -> dict[str, set[Window]]:
+        """Those of each detector's files."""
+        return {d: {c.window for c in self.catalogues if c.detector == d} for d in self.detectors}
+
+    @cached_property
+    def _bands(self) -> np.ndarray:
+        return np.array([(c.first_bin, c.stop_bin) for c in self.catalogues]).T
+
+    def holding(self, low: int, stop: int) -> list[int]:
+        """The indices of the files that have any of these bins."""
+        return np.flatnonzero((self._bands[0] < stop) & (low < self._bands[1])).tolist()
+
+    def during(self, start: float, end: float) -> "SFTFiles":
+        """The SFTs whose midpoints are from `start` up to `end`. There must be one."""
+        ends = np.array([start, end]) - self.duration / 2
+        parts = ((c, c.sfts[slice(*c.sfts["start"].searchsorted(ends))]) for c in self.catalogues)
+        return _joined([replace(c, sfts=sfts) for c, sfts in parts if len(sfts)])
 
 
 def scan_sfts(pattern: str) -> SFTFiles:
     """Find and check the SFT files that match a glob, or several separated by semicolons.
 
-    Each file is read once in full, for its checksums. Files with adjoining bands are joined.
+    Each file is read once in full, for its checksums. Bands that adjoin or overlap are joined.
     """
-    catalogues, seals, count = [], [], 0
-    for path in match(pattern):
-        modified = validate(path)
-        catalogues.append(read_catalogue(path))
-        seals.append(Seal(catalogues[-1].digest, modified))
-        count += len(catalogues[-1].starts)
-        if count > MAX_SFTS:
+    catalogues, count = [], 0
+    for other in read_catalogues(match(pattern)):
+        catalogues.append(other)
+        if (count := count + len(other.sfts)) > MAX_SFTS:
             raise InputError(f"{pattern} matches over the limit of {MAX_SFTS} SFTs. Narrow it.")
-    one = catalogues[0]
-    for other in catalogues:
-        if other.duration != one.duration:
+        if other.duration != (one := catalogues[0]).duration:
             raise InputError(
                 f"{other.path} has SFTs of {other.duration:g} s, but {one.path} has SFTs of "
                 f"{one.duration:g} s. Use a pattern that matches one length."
             )
-    detectors = tuple(sorted({catalogue.detector for catalogue in catalogues}))
-    starts, lows, highs = {}, [], []
-    for detector in detectors:
-        starts[detector], low, high = _join([c for c in catalogues if c.detector == detector])
-        lows.append(low)
-        highs.append(high)
-    low, high = max(lows, key=lambda c: c.first_bin), min(highs, key=lambda c: c.stop_bin)
-    if low.first_bin >= high.stop_bin:
-        raise InputError(
-            f"{low.path} and {high.path} have no frequency in common. Use a pattern that matches "
-            "the same band at all times and in all detectors."
-        )
-    paths = tuple(catalogue.path for catalogue in catalogues)
-    ephemeris = one.ephemeris if all(c.ephemeris == one.ephemeris for c in catalogues) else None
-    band = low.first_bin, high.stop_bin
-    windows = {name: {c.window for c in catalogues if c.detector == name} for name in detectors}
-    digest = _digest(catalogues)
-    return SFTFiles(
-        paths, detectors, starts, one.duration, *band, digest, ephemeris, tuple(seals), windows
-    )
+    return _joined(catalogues)
 
 
 def load_band(files: SFTFiles, first_bin: int, stop_bin: int) -> dict[str, np.ndarray]:
     """Each detector's bins from `first_bin` up to `stop_bin`, in LAL's normalisation.
 
-    The arrays are complex64, of shape (SFTs, bins), in the order of ``files.starts``.
+    The arrays are complex64, of shape (SFTs, bins), in the order of ``files.starts``. They are zero
+    where an SFT lacks a bin.
     """
     if not files.first_bin <= first_bin < stop_bin <= files.stop_bin:
         edges = np.array([first_bin, stop_bin, files.first_bin, files.stop_bin]) / files.duration
@@ -97,15 +112,14 @@ def load_band(files: SFTFiles, first_bin: int, stop_bin: int) -> dict[str, np.nd
             "that cover it.".format(*edges)
         )
     bands = {
-        detector: np.empty((len(starts), stop_bin - first_bin), np.complex64)
+        detector: np.zeros((len(starts), stop_bin - first_bin), np.complex64)
         for detector, starts in files.starts.items()
     }
-    for catalogue, seal in zip(_catalogues(files.paths, files.seals), files.seals, strict=True):
+    for k in files.holding(first_bin, stop_bin):
+        catalogue = files.catalogues[k]
         low, high = max(first_bin, catalogue.first_bin), min(stop_bin, catalogue.stop_bin)
-        if low < high:
-            rows = np.searchsorted(files.starts[catalogue.detector], catalogue.starts)
-            columns = slice(low - first_bin, high - first_bin)
-            bands[catalogue.detector][rows, columns] = read_bins(catalogue, seal, low, high)
+        columns = slice(low - first_bin, high - first_bin)
+        bands[catalogue.detector][files.rows[k], columns] = read_bins(catalogue, low, high)
     return bands
 
 
@@ -152,33 +166,38 @@ def write_sfts(
             ) from None
 
 
-def _join(catalogues: list[Catalogue]) -> tuple[np.ndarray, Catalogue, Catalogue]:
-    """One detector's start times, and the files that bound its band from below and from above."""
-    file = np.repeat(np.arange(len(catalogues)), [len(c.starts) for c in catalogues])
-    starts = np.concatenate([c.starts for c in catalogues])
+def _joined(catalogues: Sequence[Catalogue]) -> SFTFiles:
+    sizes = np.array([len(c.sfts) for c in catalogues])
+    file, edges = np.repeat(np.arange(len(sizes)), sizes), np.append(0, np.cumsum(sizes))
+    sfts = np.frombuffer(b"".join(c.sfts.tobytes() for c in catalogues), catalogues[0].sfts.dtype)
+    names, detector = np.unique([c.detector for c in catalogues], return_inverse=True)
+    starts, row, number = dict[str, np.ndarray](), np.empty_like(file), np.empty_like(file)
+    for k, name in enumerate(names.tolist()):
+        mine, before = detector[file] == k, sum(map(len, starts.values()))
+        starts[name], row[mine] = np.unique(sfts["start"][mine], return_inverse=True)
+        number[mine] = before + row[mine]
     first, stop = np.array([(c.first_bin, c.stop_bin) for c in catalogues])[file].T
-    order = np.lexsort([first, starts])
-    file, starts, first, stop = file[order], starts[order], first[order], stop[order]
-    same = starts[1:] == starts[:-1]
-    if len(clashes := np.flatnonzero(same & (first[1:] != stop[:-1]))):
-        k = clashes[0]
-        cause = "overlap" if first[k + 1] < stop[k] else "leave a gap"
+    coverage, twice = Coverage.join(number, first, stop)
+    for pair in twice[np.unique(file[twice], axis=0, return_index=True)[1]]:
+        _compare(*(replace(catalogues[file[k]], sfts=sfts[k : k + 1]) for k in pair))
+    rows = tuple(
+        slice(low, low + len(own)) if own[-1] - (low := int(own[0])) < len(own) else own
+        for own in np.split(row, edges[1:-1])
+    )
+    # Each SFT's checksum covers its header and data, so these stand for the whole contents.
+    digest = hashlib.sha256(np.sort(sfts["checksum"]).astype("<u8").tobytes()).hexdigest()
+    band = int(first.min()), int(stop.max())
+    return SFTFiles(tuple(catalogues), starts, rows, coverage, *band, digest)
+
+
+def _compare(one: Catalogue, other: Catalogue) -> None:
+    """Refuse two files that differ in an SFT of which both hold some bins."""
+    shared = max(one.first_bin, other.first_bin), min(one.stop_bin, other.stop_bin)
+    a, b = (read_bins(catalogue, *shared).astype(complex) for catalogue in (one, other))
+    if np.linalg.norm(a - b) > _ALIKE * np.linalg.norm(a):
+        low, high = np.array(shared) / one.duration
         raise InputError(
-            f"{catalogues[file[k]].path} and {catalogues[file[k + 1]].path} both hold the SFT of "
-            f"{catalogues[0].detector} at GPS {starts[k]:.15g}, in bands that {cause}. Use a "
-            "pattern that matches only one of them."
+            f"{one.path} and {other.path} both hold the SFT of {one.detector} at GPS "
+            f"{one.sfts['start'][0]:.15g}, in bands that overlap, but their data from {low:.4f} to "
+            f"{high:.4f} Hz differ. Use a pattern that matches only one of them."
         )
-    opens, closes = np.append(True, ~same), np.append(~same, True)
-    low, high = file[opens][first[opens].argmax()], file[closes][stop[closes].argmin()]
-    return starts[opens], catalogues[low], catalogues[high]
-
-
-def _digest(catalogues: Sequence[Catalogue]) -> str:
-    """Each SFT's checksum covers its header and data, so these stand for the whole contents."""
-    checksums = np.sort(np.concatenate([catalogue.checksums for catalogue in catalogues]))
-    return hashlib.sha256(checksums.astype("<u8").tobytes()).hexdigest()
-
-
-@lru_cache(maxsize=2)
-def _catalogues(paths: tuple[str, ...], seals: tuple[Seal, ...]) -> list[Catalogue]:
-    return [reread_catalogue(path, seal) for path, seal in zip(paths, seals, strict=True)]

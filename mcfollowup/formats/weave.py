@@ -10,7 +10,7 @@ import numpy as np
 from mcfollowup.errors import InputError
 from mcfollowup.formats.extra import import_extra
 from mcfollowup.formats.parsing import names
-from mcfollowup.formats.parsing.columns import REQUIRED, gather
+from mcfollowup.formats.parsing.columns import REQUIRED, Column, gather
 from mcfollowup.formats.parsing.given import Given
 from mcfollowup.formats.parsing.limits import MAX_ROWS
 from mcfollowup.formats.toplists import header_value
@@ -34,7 +34,7 @@ def read_weave(path: str | Path, data: bytes, wanted: frozenset[str]) -> Given:
                 found = {
                     name: np.array(rows[name], float).reshape(len(rows))
                     if names.field_of(name) or names.unmodelled(name)
-                    else np.empty(len(rows))
+                    else _other(np.asarray(rows[name]))
                     for name in (rows.names if 0 < len(rows) <= MAX_ROWS else ())
                 }
                 others = [f"the table {_name(unit) or units.index(unit)}" for unit in toplists[1:]]
@@ -54,6 +54,14 @@ def read_weave(path: str | Path, data: bytes, wanted: frozenset[str]) -> Given:
             number = header_value(path, field, str(value).strip())
             given.columns[field] = np.full(given.count, number)
     return given
+
+
+def _other(values: np.ndarray) -> Column:
+    """A column that is not used. One with an array in each row is given with no rows."""
+    if values.size != len(values):
+        return []
+    values = values.ravel()
+    return values.astype(float) if values.dtype.kind == "f" else values.astype(str).tolist()
 
 
 def _name(unit: Any) -> str:

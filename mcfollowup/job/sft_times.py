@@ -36,6 +36,8 @@ def chosen_starts(job: Job, inputs: Inputs, detector: str) -> Array:
             )
         if key == "timestamps" and (missing := len(listed) - len(starts)) > 0:
             notice(f"{missing} of the {len(listed)} times in {path} have no SFT of {detector}")
+    if not isinstance(files, Simulated) and not files.coverage.in_common:
+        return starts  # Bands may have times of their own, so the archive chooses for each wave.
     return independent(starts, files.duration, f"SFTs of {detector}")
 
 

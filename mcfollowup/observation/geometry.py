@@ -72,8 +72,12 @@ class Geometry:
         return Geometry(*[values[..., which] for values in vars(self).values()])
 
     def delay(self, direction: Array) -> Array:
-        """Roemer, Einstein and Shapiro delays: barycentric minus detector time, (n,)."""
-        closeness = np.maximum(np.append(direction, 1.0) @ self.sun, SOLAR_LIMB)
+        """Roemer, Einstein and Shapiro delays: barycentric minus detector time, (n,).
+
+        Directions (m, 3) give (m, n), here and in `rate`.
+        """
+        padded = np.concatenate([direction, np.ones((*direction.shape[:-1], 1))], axis=-1)
+        closeness = np.maximum(padded @ self.sun, SOLAR_LIMB)
         return direction @ self.position + self.einstein + SHAPIRO * np.log(closeness)
 
     def rate(self, direction: Array) -> Array:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mcfollowup.arrays import Array
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.geometry import Geometry
 from mcfollowup.observation.observation import Observation
@@ -49,6 +50,24 @@ class ObservationPair:
     def map(self, change: Callable[[Observation], Observation]) -> "ObservationPair":
         """The pair after the same change to each."""
         return ObservationPair(change(self.search), change(self.follow_up))
+
+    def among(self, keys: Array) -> "ObservationPair | None":
+        """The SFTs with these `Observation.keys`; None if that leaves either with none.
+
+        A single coherent segment shrinks to the data that are left.
+        """
+        parts = [o.take(np.flatnonzero(np.isin(o.keys, keys))) for o in self.distinct]
+        if not all(map(len, parts)):
+            return None
+        search, last = parts[0], parts[-1]
+        ends = last.starts[0], last.starts[-1] + last.sft_duration
+        if len(parts) == 1 and len(search.segments) > 1:
+            ends = search.start, search.start + search.span
+        follow_up = replace(last, segments=self.follow_up.segments.clip(*ends))
+        if len(search.segments) == 1:
+            ends = search.starts[0], search.starts[-1] + search.sft_duration
+            search = replace(search, segments=search.segments.clip(*ends))
+        return ObservationPair(search, follow_up)
 
     @property
     def count(self) -> int:

@@ -15,14 +15,16 @@ from mcfollowup.notices import notice
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.observation import Observation
 from mcfollowup.observation.pair import ObservationPair
-from mcfollowup.sfts.band import Band, Recorded, band_of
+from mcfollowup.sfts.band import MEDIAN_WINDOW, Band, Recorded, band_of
 from mcfollowup.sfts.noise_checks import Floor, copied, measure_floor, usable_sfts, windowed
 from mcfollowup.sfts.protocol import SFTs
+from mcfollowup.sfts.reach import band_in_words, covering, nearest_band, reach
 from mcfollowup.sfts.simulated import Simulated, Synthesised
 from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.track import track
 
 KERNEL_MARGIN = 10  # bins that the Dirichlet kernel needs on each side of a track
+_FEWEST = 8  # SFTs in which a wave is still searched
 _FLOOR_MARGIN = 32  # further bins over which an SFT's floor is averaged
 _SAMPLE_BINS, _SAMPLE_SFTS = 64, 512  # of each detector, for the checks of the noise
 
@@ -38,11 +40,15 @@ class Archive:
         or as they were simulated.
     shared
         A band in Hz that many trials read. All of it is kept, if it is not too large.
+    in_part
+        Serve a wave that leaves the band, from the SFTs that do cover it. Where the SFTs' bands
+        differ, that is always done.
     """
 
     files: SFTFiles | Simulated
     estimate: bool
     shared: tuple[float, float] | None = None
+    in_part: bool = False
     _refusals: dict[int, str] = field(default_factory=dict)
 
     @cached_property
@@ -50,43 +56,98 @@ class Archive:
         assert isinstance(self.files, SFTFiles)
         return band_of(self.files, self.estimate, self.shared)
 
+    @property
+    def ragged(self) -> bool:
+        """Whether the SFTs differ in their bands, so that each wave has its own of them."""
+        return isinstance(self.files, SFTFiles) and self.files.coverage.ragged
+
     def check(self, observations: ObservationPair, doppler: Doppler) -> tuple[int, int]:
         """The bins that a wave's track needs, which the files must hold."""
+        return self._cover(observations, doppler)[1:]
+
+    def uneven(self, observations: ObservationPair, doppler: Doppler) -> bool:
+        """Whether the SFTs differ in what they have of the bins that this wave passes through."""
+        if not ((self.ragged or self.in_part) and isinstance(self.files, SFTFiles)):
+            return False
+        some, low, stop = self._cover(observations, doppler)
+        held = self.files.coverage.held(low, stop)[self._band.numbers(some.whole)]
+        return some is not observations or held.min() < stop - low
+
+    def _cover(
+        self, observations: ObservationPair, doppler: Doppler, room: float = 0.0
+    ) -> tuple[ObservationPair, int, int]:
+        """The SFTs that cover a wave's track, and the bins that it needs in them."""
         files = self.files
         along = np.concatenate([track(o, doppler).frequency for o in observations.distinct])
         low = math.floor(along.min() * files.duration) - KERNEL_MARGIN
         stop = math.ceil(along.max() * files.duration) + KERNEL_MARGIN
-        if low < files.first_bin or stop > files.stop_bin:
-            hertz = np.array([low, stop, files.first_bin, files.stop_bin], float) / files.duration
-            fix = "give SFTs that cover it"
-            if isinstance(files, Simulated):
-                fix = "check its frequency, spin-down and reference time"
-            elif hertz[2] < doppler.frequency < hertz[3]:
-                fix += ", or check its spin-down and reference time"
-            raise OutOfReach(
-                f"the signal needs {hertz[0]:.4f} to {hertz[1]:.4f} Hz, outside the band of the "
-                f"SFTs ({hertz[2]:.4f} to {hertz[3]:.4f} Hz); {fix}"
-            )
-        return low, stop
+        first, last = reach(files, (low + stop) / 2)
+        if first <= low and stop <= last and not self.ragged:
+            return observations, low, stop
+        if isinstance(files, SFTFiles) and (self.ragged or self.in_part) and abs(stop) < 2**31:
+            whole = observations.whole
+            bins = track(whole, doppler).frequency * files.duration
+            lows = np.floor(bins).astype(int) - KERNEL_MARGIN
+            stops = np.ceil(bins).astype(int) + KERNEL_MARGIN
+            kept = covering(files, whole, self._band.numbers(whole), (lows, stops), room)
+            if kept.all():
+                return observations, low, stop
+            if kept.sum() >= _FEWEST and (some := observations.among(whole.keys[kept])):
+                return some, int(lows[kept].min()), int(stops[kept].max())
+        fix, centre = "give SFTs that cover it", doppler.frequency * files.duration
+        first, last = nearest_band(files, centre)
+        if isinstance(files, Simulated):
+            fix = "check its frequency, spin-down and reference time"
+        elif first < centre < last:
+            fix += ", or check its spin-down and reference time"
+        raise OutOfReach(
+            f"the signal needs {low / files.duration:.4f} to {stop / files.duration:.4f} Hz, "
+            f"outside {band_in_words(files, centre)}; {fix}"
+        )
 
     def around(
-        self, observations: ObservationPair, doppler: Doppler, *, extra: int = 0
+        self,
+        observations: ObservationPair,
+        doppler: Doppler,
+        *,
+        extra: int = 0,
+        room: float | None = None,
     ) -> tuple[SFTs, ObservationPair]:
         """The data, and the stages with their noise floors around a wave.
 
         The data give any bin of the files, so they serve a region of any width and any other sky
         position. `extra` bins on each side are loaded now, which is quicker than piece by piece.
+        SFTs that do not cover the wave's track are left out, with notice.
+
+        `room` is how far the search goes from an `uneven` track, in Hz. With it, a test at a fixed
+        frequency on the track reads zeros in the SFTs that lack it, as those of another run may.
         """
-        low, stop = self.check(observations, doppler)
+        some, low, stop = self._cover(observations, doppler, room or 0.0)
+        if some is not observations:
+            notice(
+                f"only {some.count} of the {observations.count} SFTs cover this track, and those "
+                f"are used ({', '.join(some.detectors)}, GPS {some.whole.starts[0]:.0f} to "
+                f"{some.whole.starts[-1] + self.files.duration:.0f})"
+            )
         if extra and isinstance(self.files, SFTFiles):
             self._band.hold(*self._clip(low, stop, extra))
-        return self.between(observations, low, stop, doppler.frequency)
+        data, some = self.between(some, low, stop, doppler.frequency)
+        if room is not None and isinstance(data, Recorded):
+            data = replace(data, optional=(low, stop))
+        return data, some
 
     def between(
         self, observations: ObservationPair, low: int, stop: int, frequency: float
     ) -> tuple[SFTs, ObservationPair]:
         """`around` for a range of bins that the files reach. Curves are read at `frequency`."""
         files, (low, stop) = self.files, self._clip(low, stop, _FLOOR_MARGIN)
+        if isinstance(files, SFTFiles):
+            held = files.coverage.held(low, stop)
+            if not (mine := held[self._band.numbers(whole := observations.whole)] > 0).all():
+                if not (some := observations.among(whole.keys[mine])):
+                    band = band_in_words(files, frequency * files.duration)
+                    raise OutOfReach(f"{frequency:g} Hz is outside {band}; give SFTs that cover it")
+                observations = some
         if not self.estimate:
             self._refuse_wrong_floor(observations, (low + stop) // 2)
         if isinstance(files, Simulated):
@@ -99,11 +160,19 @@ class Archive:
         if self.estimate:
             from mcfollowup.sfts.kernels import root_mean_square  # Numba
 
+            if (
+                width := max(p.stop - p.first for p in files.coverage.within(low, stop))
+            ) < MEDIAN_WINDOW:
+                raise OutOfReach(
+                    f"the SFTs have {width} bins, too few for a running median of {MEDIAN_WINDOW}; "
+                    "give wider SFTs, or a noise floor in observation.sqrt_sx"
+                )
             window = self._band.hold(low, stop)
             level, bins = root_mean_square(window.level[low - window.first : stop - window.first])
             floors, whole = level * math.sqrt(2 / files.duration), observations.whole
             usable, columns = np.ones(len(floors), bool), self._band.columns(whole)
-            usable[columns] = usable_sfts(whole, floors[columns], bins[columns] / (stop - low))
+            filled = bins[columns] / held[self._band.numbers(whole)]
+            usable[columns] = usable_sfts(whole, floors[columns], filled)
             observations = observations.map(partial(self._with_floors, floors, usable))
         return Recorded(self._band, frequency), observations
 
@@ -124,7 +193,7 @@ class Archive:
         found = [
             self._inspect(whole, centre)
             for centre in sorted(bins)
-            if files.first_bin <= centre < files.stop_bin and _on_curves(whole, centre)
+            if centre in range(*reach(files, centre)) and _on_curves(whole, centre)
         ]
         refusals = [refusal for refusal, _ in found if refusal]
         if 2 * len(refusals) > len(found):
@@ -166,14 +235,17 @@ class Archive:
     def _samples(self, whole: Observation, centre: int) -> dict[str, tuple[Array, Array]]:
         """For each detector, some of its SFTs and their bins as they stand in the files."""
         files = self.files
-        low = max(min(centre - _SAMPLE_BINS // 2, files.stop_bin - _SAMPLE_BINS), files.first_bin)
-        stop = min(low + _SAMPLE_BINS, files.stop_bin)
+        first, last = nearest_band(files, centre)
+        low = max(min(centre - _SAMPLE_BINS // 2, last - _SAMPLE_BINS), first)
+        stop = min(low + _SAMPLE_BINS, last)
         if isinstance(files, Simulated) or stop - low < 3:
             return {}
         band = band_of(files, False, self.shared) if self.estimate else self._band
         window, samples = band.hold(low, stop), {}
+        held = files.coverage.holds(band.numbers(whole), low, stop)
         for name in whole.detectors:
-            mine = np.flatnonzero(whole.detector == NAMES.index(name))
+            if not len(mine := np.flatnonzero(held & (whole.detector == NAMES.index(name)))):
+                continue
             mine = mine[:: math.ceil(len(mine) / _SAMPLE_SFTS)]
             columns = band.columns(whole)[mine]
             samples[name] = mine, window.bins[low - window.first : stop - window.first, columns]
@@ -199,7 +271,8 @@ class Archive:
         return floors
 
     def _clip(self, low: int, stop: int, margin: int) -> tuple[int, int]:
-        return max(low - margin, self.files.first_bin), min(stop + margin, self.files.stop_bin)
+        first, last = reach(self.files, (low + stop) / 2)
+        return max(low - margin, first), min(stop + margin, last)
 
 
 def _among(whole: Observation, part: Observation) -> Array | slice:

@@ -10,11 +10,13 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.errors import OutOfReach
+from mcfollowup.formats.sft_coverage import Patch
 from mcfollowup.formats.sfts import SFTFiles, load_band
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.geometry import Geometry
 from mcfollowup.observation.observation import Observation, sft_keys
 from mcfollowup.sfts.protocol import StoredBins, read_bins
+from mcfollowup.sfts.reach import beyond, reach
 from mcfollowup.sfts.simulated import Simulated, Synthesised
 
 MEDIAN_WINDOW = 101  # LALPulsar's default
@@ -22,6 +24,7 @@ _HALF = MEDIAN_WINDOW // 2
 MEDIAN_POWER = sum(1 / k for k in range(_HALF + 1, MEDIAN_WINDOW + 1))  # of noise with mean 1
 _HIGHEST = np.float32(1e38)
 _CHUNK = 64  # bins that are loaded together
+_MANY_FILES, _AHEAD, _MOST_AHEAD = 500, 1024, 2e7  # in a band; bins of each SFT; those of all
 _PIECE = 4e6  # bins of all SFTs that are whitened at a time
 _KEPT, _KEPT_SHARED, _MAX_HELD = 5e7, 1e8, 4e8  # bins of all SFTs, at up to 12 bytes each
 
@@ -36,6 +39,7 @@ class Window:
     bins: Array
     level: Array  # the noise's rms amplitude in each bin; NaN where the data are zero
     ready: Array
+    whole: Array  # the rows that are ready, and that every SFT has
 
 
 class Band:
@@ -53,6 +57,11 @@ class Band:
         }
         self._keys = np.sort(np.concatenate(list(keys.values())))
         self._places = {name: np.searchsorted(self._keys, mine) for name, mine in keys.items()}
+        self._column_of = np.concatenate(  # by the files' number for an SFT
+            [self._places.get(name, np.full(len(t), -1)) for name, t in files.starts.items()]
+        )
+        self._numbers = np.argsort(self._column_of)[-len(self._keys) :]
+        self._loaded: tuple[int, int, dict[str, Array]] = 0, 0, {}
         self._columns: WeakKeyDictionary[Geometry, Array] = WeakKeyDictionary()
         self.window: Window | None = None
         self._lock = threading.Lock()
@@ -70,15 +79,15 @@ class Band:
                 self._columns[observation.geometry] = found
         return found
 
+    def numbers(self, observation: Observation) -> Array:
+        """(n,) the observation's SFTs as the files' `Coverage` numbers them."""
+        return self._numbers[self.columns(observation)]
+
     def hold(self, low: int, stop: int) -> Window:
-        """A window in which these bins are ready."""
-        files = self.files
-        if low < files.first_bin or stop > files.stop_bin:
-            hertz = np.array([low, stop - 1, files.first_bin, files.stop_bin - 1]) / files.duration
-            raise OutOfReach(
-                "the search reads {:.4f} to {:.4f} Hz, outside the band of the SFTs ({:.4f} to "
-                "{:.4f} Hz); give SFTs with a wider band".format(*hertz)
-            )
+        """A window in which these bins are ready. They are zero in the SFTs that lack them."""
+        first, last = reach(self.files, (low + stop) / 2)
+        if low < first or stop > last:
+            raise beyond(self.files, low, stop)
         with self._lock:
             window = self.window
             if window is None or low < window.first or stop > window.first + len(window.ready):
@@ -104,39 +113,59 @@ class Band:
         first = min(max(int(middle - width / 2), stop - width), low)
         first = min(max(first, files.first_bin), files.stop_bin - width)
         level = np.empty((width if self.whiten else 0, count), np.float32)
-        return Window(first, np.empty((width, count), np.complex64), level, np.zeros(width, bool))
+        bins = np.empty((width, count), np.complex64)
+        return Window(first, bins, level, np.zeros(width, bool), np.zeros(width, bool))
 
     def _fill(self, window: Window, low: int, stop: int) -> None:
-        wanted = window.first + low, window.first + stop
-        if self.whiten:
-            window.bins[low:stop], window.level[low:stop] = self._whitened(*wanted)
+        files, first = self.files, window.first
+        if isinstance(files, Simulated):
+            bins = read_bins(Synthesised(files), files.observation, first + low, stop - low)
+            window.bins[low:stop] = bins.T
+        elif not self.whiten:
+            window.bins[low:stop] = self._load(first + low, first + stop)
         else:
-            window.bins[low:stop] = self._load(*wanted)
+            window.bins[low:stop], window.level[low:stop] = 0, np.nan
+            for patch in files.coverage.within(first + low, first + stop):
+                if patch.stop - patch.first >= MEDIAN_WINDOW:
+                    ends = max(first + low, patch.first), min(first + stop, patch.stop)
+                    own = self._column_of[patch.sfts]
+                    some = own[own >= 0] if files.coverage.ragged else slice(None)
+                    place = slice(ends[0] - first, ends[1] - first), some
+                    window.bins[place], window.level[place] = self._whitened(*ends, patch, some)
         window.ready[low:stop] = True
+        if isinstance(files, Simulated):
+            window.whole[low:stop] = True
+        else:
+            held = np.zeros(stop - low, int)
+            for patch in files.coverage.within(first + low, first + stop):
+                held[max(patch.first - first - low, 0) : patch.stop - first - low] += len(
+                    patch.sfts
+                )
+            window.whole[low:stop] = held == files.coverage.count
 
     def _load(self, low: int, stop: int) -> Array:
-        if isinstance(self.files, Simulated):
-            return read_bins(Synthesised(self.files), self.files.observation, low, stop - low).T
+        """(bins, SFTs) as they stand in the files."""
+        files = self.files
+        assert isinstance(files, SFTFiles)
+        first, last, loaded = self._loaded
+        if low < first or stop > last:
+            first, last = bins_to_read(files, low, stop)
+            loaded = load_band(files, first, last)
+            self._loaded = (first, last, loaded) if last - first > stop - low else (0, 0, {})
         bins = np.empty((len(self._keys), stop - low), np.complex64)
-        loaded = load_band(self.files, low, stop)
         for name, places in self._places.items():
-            bins[places] = loaded[name]
+            bins[places] = loaded[name][:, low - first : stop - first]
         return bins.T
 
-    def _whitened(self, low: int, stop: int) -> tuple[Array, Array]:
-        """As in LALPulsar, bins near the files' edge take the level of the nearest whole window."""
+    def _whitened(
+        self, low: int, stop: int, patch: Patch, columns: Array | slice
+    ) -> tuple[Array, Array]:
+        """As in LALPulsar, bins near a band's edge take the level of the nearest whole window."""
         from mcfollowup.sfts.kernels import running_median  # Numba, which plans can do without
 
-        files = self.files
-        if files.stop_bin - files.first_bin < MEDIAN_WINDOW:
-            raise OutOfReach(
-                f"the SFTs have {files.stop_bin - files.first_bin} bins, too few for a running "
-                f"median of {MEDIAN_WINDOW}; give wider SFTs, or a noise floor in "
-                "observation.sqrt_sx"
-            )
-        centres = np.arange(low, stop).clip(files.first_bin + _HALF, files.stop_bin - _HALF - 1)
+        centres = np.arange(low, stop).clip(patch.first + _HALF, patch.stop - _HALF - 1)
         first = int(centres[0]) - _HALF
-        bins = np.ascontiguousarray(self._load(first, int(centres[-1]) + _HALF + 1))
+        bins = np.ascontiguousarray(self._load(first, int(centres[-1]) + _HALF + 1)[:, columns])
         # Zeros are no noise. Taken in turn as the lowest and the highest, they leave the median be.
         moduli, odd = np.abs(bins), (first + np.arange(len(bins)))[:, None] % 2 == 1
         zero = moduli < np.finfo(np.float32).tiny
@@ -148,6 +177,15 @@ class Band:
         whitened = bins[low - first : stop - first] * (1 / level)
         level[empty] = np.nan
         return whitened, level
+
+
+def bins_to_read(files: SFTFiles, low: int, stop: int) -> tuple[int, int]:
+    """These bins and, where opening the files is most of the work, those that may come next."""
+    if len(files.holding(low, stop)) < _MANY_FILES:
+        return low, stop
+    ahead = int(min(_AHEAD, _MOST_AHEAD / files.coverage.count))
+    first, last = reach(files, (low + stop) / 2)
+    return min(low, max(low - ahead // 4, first)), max(stop, min(low + 3 * ahead // 4, last))
 
 
 _IN_USE: WeakValueDictionary[tuple[Any, ...], Band] = WeakValueDictionary()
@@ -163,16 +201,27 @@ def band_of(files: SFTFiles | Simulated, whiten: bool, shared: Hertz | None = No
 
 @dataclass(frozen=True, eq=False)
 class Recorded:
-    """The files as `SFTs`. Unless whitened, they are scaled by the floors at `frequency`."""
+    """The files as `SFTs`. Unless whitened, they are scaled by the floors at `frequency`.
+
+    A read of bins that an SFT lacks is refused, unless it is centred within the `optional` ones.
+    """
 
     band: Band
     frequency: float
+    optional: tuple[int, int] = (0, 0)
 
     def add_to(self, out: Array, observation: Observation, first_bin: Array) -> None:
         from mcfollowup.sfts.kernels import gather
 
         if not out.size:
             return
+        if isinstance(files := self.band.files, SFTFiles) and files.coverage.ragged:
+            stop = first_bin + out.shape[1]
+            held = files.coverage.holds(self.band.numbers(observation), first_bin, stop)
+            centre = first_bin + out.shape[1] / 2
+            held |= (self.optional[0] <= centre) & (centre < self.optional[1])
+            if not held.all():
+                raise beyond(files, first_bin[held.argmin()], stop[held.argmin()])
         window = self.band.hold(int(first_bin.min()), int(first_bin.max()) + out.shape[1])
         stored = self._view(window, observation)
         rows = (first_bin - window.first).astype(np.int64, copy=False)
@@ -188,5 +237,5 @@ class Recorded:
         if not self.band.whiten and isinstance(self.band.files, SFTFiles):
             scale[:] = math.sqrt(2 / observation.sft_duration) / observation.sqrt_sx(self.frequency)
         return StoredBins(
-            window.bins, window.ready, window.first, self.band.columns(observation), scale
+            window.bins, window.whole, window.first, self.band.columns(observation), scale
         )

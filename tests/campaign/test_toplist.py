@@ -6,7 +6,11 @@ import pytest
 
 import mcfollowup
 from mcfollowup.campaign.follow_up import FollowUp
+from mcfollowup.followup.clustering import leaders
+from mcfollowup.followup.clustering.entries import outlines
+from mcfollowup.fstat.points.batch import Points
 from mcfollowup.job.file import as_job
+from mcfollowup.signals.track import Track
 from tests.support.builders import DAY, START
 
 DATA = {"detectors": "H1 L1", "start": START, "segments": 10, "segment_duration": "1 d"}
@@ -71,3 +75,24 @@ def test_a_member_gets_the_same_row_alone_as_from_its_leader():
     assert {name: member[name] for name in alone} == pytest.approx(alone, nan_ok=True)
     assert (alone["name"], alone["cluster"], alone["verdict"]) == ("b", 0, "confirmed")
     assert clustered(simulate(LOUD), table, **{"followup.cluster": False}).leaders is None
+
+
+def test_a_cluster_is_whole_wherever_a_wide_toplist_is_cut(monkeypatch):
+    """A chain of unrelated entries joins the band, and moves the cuts through the signal."""
+    signal = loudest(data := simulate(LOUD), 30, alpha=0.03, delta=0.1)
+    monkeypatch.setattr(leaders, "_STRETCH", 1)  # Stretches are then four tracks wide.
+    for bins in np.arange(18, 26, 0.5):
+        chain = {"frequency": 100 + np.arange(-bins, 30, 2.3) / 1800 + 3e-4, "mean_two_f": 5}
+        table = pd.concat([signal, pd.DataFrame(WAVE | chain)], ignore_index=True)
+        assert clustered(data, table).leaders[:30].tolist() == [0] * 30
+
+
+def test_the_outlines_of_many_tracks_are_those_of_each():
+    ends = simulate()._supply.observation.geometry.take(np.array([0, 300, 90, 390]))
+    columns = WAVE | {"f2dot": 1e-17, "f3dot": 1e-23, "alpha": [1, 4], "asini": [0, 2.0]}
+    columns |= {"period": 9e4, "tp": START, "ecc": 0.1, "argp": 1}
+    points = Points.of({k: np.broadcast_to(v, 2) for k, v in columns.items()}, START)
+    for k, (cycles, frequency) in enumerate(zip(*outlines(points, ends), strict=True)):
+        path = Track(ends, points.template(k))
+        assert cycles == pytest.approx(path.cycles[2:] - path.cycles[:2], abs=1e-6)
+        assert frequency == pytest.approx(path.frequency, abs=1e-11)

@@ -60,8 +60,29 @@ def test_files_are_joined_in_time_and_frequency(tmp_path):
     put(tmp_path / "b", starts=STARTS[::2], bins=BINS[::2, 4:], first_bin=1004)
     put(tmp_path / "c", starts=STARTS[1:2], bins=BINS[1:2, 1:], first_bin=1001)
     files = scan_sfts(f"{tmp_path}/c/*.sft;{tmp_path}/**/*.sft")
-    assert (files.first_bin, files.stop_bin) == (1001, 1010)
+    assert (files.first_bin, files.stop_bin) == (1000, 1010)
+    assert files.coverage.holds(np.arange(3), 1000, 1010).tolist() == [True, False, True]
     np.testing.assert_array_equal(load_band(files, 1001, 1010)["H1"], BINS[:, 1:])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_pieces_of_the_same_data_give_just_the_bins_that_they_hold(tmp_path, seed):
+    rng, starts = np.random.default_rng(seed), STARTS[0] + 1800 * np.arange(40)
+    data, held = rng.normal(size=(40, 120)).astype("f4").view("c8"), np.zeros((40, 60), bool)
+    for k in range(8):
+        rows = np.sort(rng.choice(40, rng.choice([1, 3, 30]), replace=False))
+        low, stop = np.sort(rng.choice(61, 2, replace=False)).tolist()
+        put(tmp_path / str(k), starts=starts[rows], first_bin=1000 + low, bins=data[rows, low:stop])
+        held[rows, low:stop] = True
+    files, some = scan_sfts(f"{tmp_path}/*/*.sft"), held.any(axis=1)
+    data, held, numbers = data[some], held[some], np.arange(some.sum())
+    assert files.coverage.in_common == held.all(axis=0).any()
+    for _ in range(20):
+        low, stop = np.sort(rng.choice(range(files.first_bin, files.stop_bin + 1), 2, False))
+        part = np.s_[:, low - 1000 : stop - 1000]
+        np.testing.assert_array_equal(load_band(files, low, stop)["H1"], (data * held)[part])
+        np.testing.assert_array_equal(files.coverage.held(low, stop), held[part].sum(axis=1))
+        np.testing.assert_array_equal(files.coverage.holds(numbers, low, stop), held[part].all(1))
 
 
 def test_the_digest_follows_the_contents_not_the_place(tmp_path):
@@ -78,9 +99,8 @@ def test_the_digest_follows_the_contents_not_the_place(tmp_path):
     ("other", "message"),
     [
         ({"duration": 900, "detector": "L1"}, "SFTs of 900 s"),
-        ({}, "both hold the SFT of H1 at GPS 1238166018, in bands that overlap"),
-        ({"first_bin": 2000}, "leave a gap"),
-        ({"first_bin": 2000, "detector": "L1"}, "no frequency in common"),
+        ({"bins": 2 * BINS}, "both hold the SFT of H1 at GPS 1238166018, in bands that overlap"),
+        ({"first_bin": 1005}, "their data from 0.5583 to 0.5611 Hz differ"),
         ({"bins": BINS * np.nan}, "NaN"),
     ],
 )

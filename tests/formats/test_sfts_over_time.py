@@ -1,6 +1,7 @@
 """What is read from SFT files is what was checked, and what is written keeps what was read."""
 
 import os
+import pickle
 import shutil
 
 import numpy as np
@@ -8,7 +9,6 @@ import pytest
 
 import mcfollowup
 from mcfollowup.errors import InputError, OutOfReach
-from mcfollowup.formats import sfts
 from mcfollowup.formats.sfts import load_band, scan_sfts, write_sfts
 from mcfollowup.job.file import build_job
 from mcfollowup.job.inputs import Inputs
@@ -48,7 +48,7 @@ def test_a_file_that_changes_after_its_check_is_named(tmp_path, change, process)
     expected = load_band(files, FIRST, FIRST + 9)["L1"]
     change(noise(tmp_path / "other", 3, "L1"), path)
     if process == "a new one":
-        sfts._catalogues.cache_clear()
+        files = pickle.loads(pickle.dumps(files))
     with pytest.raises(InputError, match=f"{path.name} is missing, or has changed") as error:
         load_band(files, FIRST, FIRST + 9)
     assert not isinstance(error.value, OutOfReach)

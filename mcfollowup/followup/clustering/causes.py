@@ -39,6 +39,8 @@ class Fit:
         How many of the amplitudes are free.
     """
 
+    observation: Observation
+
     basis: Array
     bins: Array
     amplitudes: Array
@@ -134,7 +136,7 @@ def _fit(
     bins = frequency * observation.sft_duration
     real, imaginary = demodulate(data, observation, bins)
     amplitudes = observation.segment_sums(basis.conj() * (real + 1j * imaginary))
-    return Fit(basis, bins, amplitudes, int(free.sum()))
+    return Fit(observation, basis, bins, amplitudes, int(free.sum()))
 
 
 def _loudest_tone(

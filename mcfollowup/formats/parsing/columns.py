@@ -13,7 +13,7 @@ from mcfollowup.errors import InputError
 from mcfollowup.formats.parsing import cells, names, units
 from mcfollowup.formats.parsing.given import Given, Where
 from mcfollowup.formats.parsing.header import name_of
-from mcfollowup.formats.parsing.limits import MAX_NAME_CHARACTERS
+from mcfollowup.formats.parsing.limits import MAX_NAME_CHARACTERS, MAX_OTHER_COLUMNS
 from mcfollowup.formats.parsing.table import TextTable
 from mcfollowup.formats.parsing.text import UNREADABLE
 
@@ -27,12 +27,26 @@ _UNITS: dict[str, units.Sizes] = {
     "frequency": units.FREQUENCY,
     **{field: units.spin_down(order) for order, field in enumerate(names.SPIN_DOWNS, 1)},
     "asini": units.LIGHT_SECONDS,
-    **dict.fromkeys(("period", "tp", "tasc"), units.SPAN),
+    **dict.fromkeys(("period", "tp", "tasc", "segment_duration"), units.SPAN),
 }
 # The parameters whose unit a half-width takes, where there is a choice.
 _PARAMETERS = {"d_sky": ("delta", "elat"), "d_tasc": ("tasc", "tp"), "d_tp": ("tp", "tasc")}
+_PARAMETERS |= {"d_elong": ("elong", "delta"), "d_elat": ("elat", "delta")}
 _UNPRINTED = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f-\x9f\ud800-\udfff]")  # colours, controls
+_WITH_UNIT = re.compile(r"(.*[0-9.]) ?([a-z]+)")
 _BLANK = ("", "nan", "na", "n/a", "*", "--")
+COPIED = "candidate_"  # begins the name of a column that is only copied, so that it is none of ours
+_OURS = {
+    COPIED + field
+    for field in (
+        *names.PHASE_FIELDS,
+        *names.ORBIT_FIELDS,
+        "tasc",
+        "mean_two_f",
+        "segment_duration",
+    )
+}
+_CODE = re.compile(r"[-+]?(0[0-9]+|[0-9]{16,})")  # digits that a float would not keep
 
 
 def from_table(table: TextTable, wanted: frozenset[str]) -> Given:
@@ -60,7 +74,7 @@ def gather(
     wanted: frozenset[str],
 ) -> Given:
     """The `wanted` fields among `columns`, which `header` names. The others are noted."""
-    given = Given(source, where, len(columns[0]), {})
+    given = Given(source, where, max(map(len, columns)), {})
     fields = choose(source, tuple(header), wanted)
     for index, (cell, field, column) in enumerate(zip(header, fields, columns, strict=True)):
         if field == "name":
@@ -74,12 +88,39 @@ def gather(
         elif "segments" in wanted and names.TRANSIENT_FIT.fullmatch(name_of(cell)):
             given.ignored.append(f"{cell} (of a transient)")
             given.columns.setdefault("segments", np.ones(given.count))
+            _copy(given, cell, column, wanted)
         elif names.unmodelled(cell):
             off = [is_off(str(value)) for value in column]
             given.require(np.array(off, bool), names.refusal(cell))
         else:
-            given.ignored.append(cell or f"column {index + 1}")
+            given.ignored.append(cell := cell or f"column {index + 1}")
+            _copy(given, cell, column, wanted)
     return given
+
+
+def _copy(given: Given, cell: str, column: Column, wanted: frozenset[str]) -> None:
+    """Keep an unused column, as numbers if they lose nothing, under a name of plain letters."""
+    if names.OTHERS not in wanted or not len(column) or len(given.others) == MAX_OTHER_COLUMNS:
+        return
+    stem = COPIED + (re.sub(r"[\W_]+", "_", cell[:40]).strip("_") or "column")
+    taken = _OURS | {name for name, _ in given.others}
+    name = next(
+        n for n in (stem, *(f"{stem}_{k}" for k in range(2, len(taken) + 3))) if n not in taken
+    )
+    if not isinstance(column, np.ndarray):
+        try:
+            column = np.array([_plain_number(text) for text in column])
+        except ValueError:
+            column = labels(column, given.ignored, f"cells of {cell}")
+    given.others.append((name, column))
+
+
+def _plain_number(text: str) -> float:
+    if text.lower() in _BLANK:
+        return math.nan
+    if _CODE.fullmatch(text) or not (cells.NUMBER.fullmatch(text) or text.strip("+-") == "inf"):
+        raise ValueError(text)
+    return float(text.lower().replace("d", "e"))
 
 
 def _parameters_unit(
@@ -155,6 +196,9 @@ def parse(field: str, text: str, unit: str = "") -> float:
         return cells.epoch(text, earliest=cells.GPS_RANGE[0] if field == "ref_time" else -1e9)
     if field in ("alpha", "delta") and cells.is_sexagesimal(text):
         return (cells.right_ascension if field == "alpha" else cells.declination)(text)
+    spelled = _WITH_UNIT.fullmatch(text) if field == "segment_duration" else None
+    if spelled and _size(field, spelled[2]):
+        text, unit = spelled.groups()
     return cells.number(text) * (_size(field, unit) or 1)
 
 
@@ -199,15 +243,15 @@ def _values(
     return values
 
 
-def labels(column: Column, ignored: list[str]) -> np.ndarray:
+def labels(column: Column, ignored: list[str], what: str = "names") -> np.ndarray:
     """A column of names. What is cut off long ones is noted in `ignored`."""
     if isinstance(column, np.ndarray):
         column = ["" if math.isnan(value) else f"{value:.15g}" for value in column]
     column = [unicodedata.normalize("NFC", _UNPRINTED.sub(" ", text)).strip() for text in column]
     if any(UNREADABLE in text for text in column):
-        ignored.append("letters of names in an unknown encoding (save the file as UTF-8)")
+        ignored.append(f"letters of {what} in an unknown encoding (save the file as UTF-8)")
     if any(len(text) > MAX_NAME_CHARACTERS for text in column):
-        ignored.append(f"names beyond {MAX_NAME_CHARACTERS} characters")
+        ignored.append(f"{what} beyond {MAX_NAME_CHARACTERS} characters")
     return np.array([text[:MAX_NAME_CHARACTERS] for text in column], str)
 
 

@@ -4,6 +4,7 @@ import math
 import numbers
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -104,9 +105,20 @@ def from_memory(table: Any, source: str, wanted: frozenset[str]) -> tuple[Given,
         index = ", ".join(map(str, np.unravel_index(row, shape)))
         return f"{source}, position {index}" if shape else source
 
-    unused = np.empty(count)
+    def unused(value: Any) -> Column:
+        """One that cannot be copied is given with no rows."""
+        if names.OTHERS in wanted:
+            with suppress(InputError, ValueError):
+                array = _array(source, "", value)
+                long = array.dtype.kind in "iu" and bool((abs(array) > 2**53).any())
+                return _flat(array, shape, text=long)
+            return []
+        return np.empty(count)
+
     columns = [
-        _flat(arrays[index], shape, text=field == "name") if index in arrays else unused
+        _flat(arrays[index], shape, text=field == "name")
+        if index in arrays
+        else unused(items[index][1])
         for index, field in enumerate(fields)
     ]
     return gather(source, where, header, columns, wanted), shape

@@ -27,6 +27,7 @@ class Given:
     spelled: dict[str, str] = field(default_factory=dict)  # the input's own name for a field
     ignored: list[str] = field(default_factory=list)
     defaults: list[tuple[str, str]] = field(default_factory=list)  # a field, and what it becomes
+    others: list[tuple[str, np.ndarray]] = field(default_factory=list)  # ignored, but kept
 
     def get(self, name: str) -> np.ndarray:
         """A column, which is blank if the input lacks it."""
@@ -46,7 +47,9 @@ class Given:
     def give_notice(self) -> None:
         """Name what was ignored and what was defaulted."""
         if self.ignored:
-            notice(f"{self.source}: not used: {listed(self.ignored)}")
+            kept = listed(name for name, _ in self.others)
+            copied = f" (copied to the results as {kept})" if kept else ""
+            notice(f"{self.source}: not used: {listed(self.ignored)}{copied}")
         groups: dict[str, list[str]] = {}
         for name, becomes in self.defaults:
             groups.setdefault(becomes, []).append(name)

@@ -5,6 +5,7 @@ MAX_ROWS = 5_000_000  # lines of one text file, or rows of a table in FITS or in
 MAX_HEADER_LINES = 10_000  # of titles and comments above a table
 MAX_LINE_CHARACTERS = 100_000
 MAX_NAME_CHARACTERS = 100  # of a candidate's name; the rest is cut off, with notice
+MAX_OTHER_COLUMNS = 100  # of candidates, that are copied to the results; a notice lists them
 MAX_SFTS = 5_000_000  # over all detectors
 
 MAX_YAML_BYTES = 2**20

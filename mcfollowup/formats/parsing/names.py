@@ -20,10 +20,13 @@ ORBIT = frozenset({*ORBIT_FIELDS, "tasc", "kappa", "eta"})
 ECLIPTIC = ("elong", "elat")
 DOPPLER = ORBIT | {*PHASE_FIELDS, *ECLIPTIC}
 AMPLITUDES = frozenset({*AMPLITUDE_FIELDS, "iota", "aplus", "across"})
-HALF_WIDTHS = frozenset({*HALF_WIDTH_FIELDS, "d_alpha", "d_delta", "d_tp", "d_argp"})
+HALF_WIDTHS = frozenset(HALF_WIDTH_FIELDS) | {
+    f"d_{field}" for field in ("alpha", "delta", *ECLIPTIC, "tp", "argp")
+}
 STATISTICS = frozenset({"mean_two_f", "sum_two_f", "segments"})
+OTHERS = "*"  # asks for the columns that give no field, too
 
-_FIELDS = DOPPLER | AMPLITUDES | HALF_WIDTHS | STATISTICS | {"name"}
+_FIELDS = DOPPLER | AMPLITUDES | HALF_WIDTHS | STATISTICS | {"name", "segment_duration"}
 # Spellings as `name_of` gives them. Two of these for one field are an error.
 _CERTAIN = {
     "frequency": "freq f0",
