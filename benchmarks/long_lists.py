@@ -139,8 +139,8 @@ def main():
     parser.add_argument("what", choices=["entries", "files"])
     parser.add_argument("--sizes", type=int, nargs="+", default=[10**4, 10**5, 10**6])
     parser.add_argument("--days", type=int, default=10, help="of data, for `entries`")
-    parser.add_argument("--candidates", type=int, default=100)
-    parser.add_argument("--band", type=float, default=2.0, help="in Hz, for `files`")
+    parser.add_argument("--candidates", type=int, default=120)
+    parser.add_argument("--band", type=float, default=1.0, help="in Hz, for `files`")
     parser.add_argument("--keep", type=Path, help="a folder in which the SFTs stay, for next time")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

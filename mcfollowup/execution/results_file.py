@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from mcfollowup.store.table import Table, combine
 @contextmanager
 def prepared(output: Path, header: Header) -> Iterator[tuple[Journal, Header]]:
     """Claim `output`, and make it a results file of this job. Yields the header now in force."""
+    header = _keeping_text(output, header)
     with open_journal(output, header, say) as journal:
         with journal.saved() as saved:
             for name in saved:  # Damage should show now, not after the run.
@@ -75,6 +76,16 @@ def _limits(header: Header, table: Table) -> list[int]:
     """How many trials each point keeps, decided on its unbroken run from trial 0."""
     assert header.half_width is not None
     return [kept_trials(header, rows) or header.trials for rows in by_point(header, table)]
+
+
+def _keeping_text(output: Path, header: Header) -> Header:
+    """A column that is copied from the candidates' table stays text, if it is stored as that."""
+    if header.kind == "follow-up" and output.is_file():
+        with suppress(InputError), opened(output) as (stored, _, _):
+            text = {column.name: column for column in stored.columns if column.dtype == "str"}
+            columns = (c if c.dtype == "str" else text.get(c.name, c) for c in header.columns)
+            return replace(header, columns=tuple(columns))
+    return header
 
 
 def _keeping(journal: Journal, header: Header, saved: Table) -> Header:

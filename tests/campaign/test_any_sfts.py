@@ -9,9 +9,12 @@ from mcfollowup.campaign.follow_up import FollowUp
 from mcfollowup.errors import InputError, InputWarning
 from mcfollowup.execution.forecast import forecast
 from mcfollowup.execution.profiles import Local
+from mcfollowup.execution.results_file import assemble, prepared
 from mcfollowup.execution.schedule import Schedule
+from mcfollowup.execution.tasks import tabulate
 from mcfollowup.formats.sfts import load_band, scan_sfts, write_sfts
 from mcfollowup.job.file import as_job
+from mcfollowup.report.export import as_csv
 from mcfollowup.sfts import band
 from tests.support.builders import DAY, START
 from tests.support.studies.outliers import follow_outliers, judge
@@ -172,3 +175,14 @@ def test_candidates_are_handed_out_by_frequency_and_not_twice(plain):
     saved = {name: np.array(values) for name, values in saved.items()}
     schedule = Schedule(made.header(), saved, order=made.order())
     assert (schedule.take(1, 10).trials, schedule.waiting) == ((1, 3, 0), {4})
+
+
+def test_a_file_resumes_after_a_copied_column_changes_its_type(plain, tmp_path):
+    for note in ("=1+1", 2.5):
+        header = work(plain[0], WAVE | {"note": note}).header()
+        with prepared(tmp_path / "out.h5", header) as (journal, header):
+            if note != 2.5:
+                row = {"point": 0, "trial": 0, "status": "ok", "verdict": "rejected"}
+                journal.add(tabulate(header.columns, [row | {"candidate_note": note}]))
+            assemble(journal, header)
+    assert "'=1+1" in as_csv(mcfollowup.load(tmp_path / "out.h5"))
