@@ -21,6 +21,7 @@ from mcfollowup.signals.source import Doppler
 
 MAX_WINDOWS, MAX_AXIS = 25_000_000, 20_000  # of a map: 100 MB, and its starts or durations
 MAX_SEGMENTS, MAX_FREQUENCIES = 5000, 4001  # of a track
+MAX_BINS = 5000  # of a track's band, summed over its segments: about a minute
 _DEFAULT_AXIS = 2000
 _SHORTEST = 2  # SFT lengths, the default's shortest window
 
@@ -112,6 +113,11 @@ def find_track(supply: Supply, template: Any, **given: Any) -> pd.DataFrame:
     except OutOfReach as error:
         where = f"{reach * step:.3g} Hz from the template"
         raise OutOfReach(f"track: at {where}, {error}; or give a smaller half_width") from None
+    if (bins := count * 2 * reach * step * observation.sft_duration) > MAX_BINS:
+        raise InputError(
+            f"track: {count:,} segments of {2 * reach * step:.3g} Hz hold {bins:,.0f} SFT bins, "
+            f"more than {MAX_BINS:,}; give a smaller half_width, or lengthen segment_duration"
+        )
     if wandering.walk_rms(wander, observation.longest_segment) * observation.longest_segment > 1:
         notice(
             f"track: a walk of {wander:g} Hz in a day smears the signal within segments of "

@@ -42,6 +42,11 @@ class TransientMap:
         (m,) and (n,) the axes of the map.
     two_f_map : numpy.ndarray
         (m, n) 2F, which is 0 in a window without data.
+
+    Examples
+    --------
+    >>> found = data.transient_map(template)  # doctest: +SKIP
+    >>> found.starts[found.two_f_map.max(axis=1) > found.two_f - 4]  # doctest: +SKIP
     """
 
     window: str
