@@ -14,10 +14,12 @@ from mcfollowup.errors import InputError
 from mcfollowup.followup.ladder.earlier import WIDEST, Survivor, exposure
 from mcfollowup.followup.ladder.rules import Rules
 from mcfollowup.followup.outcome import Verdict
+from mcfollowup.formats.parsing.columns import COPIED
 from mcfollowup.notices import notice
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.observation import Observation
 from mcfollowup.observation.pair import ObservationPair
+from mcfollowup.observation.times import tile
 from mcfollowup.signals.source import SPINS, Doppler, Source
 from mcfollowup.space.start import Uncertainty
 
@@ -52,6 +54,8 @@ def survivor_of(
     spins |= {name for name in SPINS[2:] if row[name] != row[f"candidate_{name}"]}
     space = replace(known.space, spins=tuple(name for name in SPINS if name in spins))
     space = replace(space, sky=space.sky or "sky" in known.widths.keys() - held.keys())
+    # A candidate may have met only some of the SFTs. An error in f1dot goes as their span squared.
+    fewer = max(len(runs.follow_up if len(stages) > 1 else runs.search) / row["sfts"], 1) ** 4
 
     def of(prefix: str, data: Observation, two_f: float, freedom: int) -> Survivor:
         values = {name.removeprefix(prefix): row[name] for name in row if name.startswith(prefix)}
@@ -78,10 +82,15 @@ def survivor_of(
             fit = json.loads(row["region"])
             errors = {name: row[f"sigma_{name}"] for name in fit["names"]}
             variance = one.variance(fit["names"], np.array(fit["covariance"]), errors)
-        if (mismatch := one.mismatch(rules, variance)) < WIDEST or not row.get("modes", 1) > 1:
-            return one.within(min(mismatch, WIDEST))
-    one = of("refined_", runs.search, stages[0]["two_f"], int(row["degrees_of_freedom"]))
-    return one.within(one.mismatch(rules))
+        mismatch = one.mismatch(rules, variance) * (fewer if variance is None else 1)
+        if mismatch < WIDEST * fewer or not row.get("modes", 1) > 1:
+            return one.within(min(mismatch, WIDEST * fewer))
+    search = runs.search
+    if (length := row.get(f"{COPIED}segment_duration", math.nan)) > 0:
+        start, end = search.segments[[0, -1], [0, 1]]
+        search = replace(search, segments=tile(start, length, math.ceil((end - start) / length)))
+    one = of("refined_", search, stages[0]["two_f"], int(row["degrees_of_freedom"]))
+    return one.within(one.mismatch(rules) * fewer)
 
 
 def _weighted(data: Observation, row: Mapping[str, Any]) -> Observation:
