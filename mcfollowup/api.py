@@ -164,7 +164,7 @@ def run(
 def follow_up(
     job: JobLike,
     *,
-    candidates: Pathish | pd.DataFrame | Mapping[str, Any],
+    candidates: Pathish | pd.DataFrame | Mapping[str, Any] | Results,
     sfts: Data | Pathish | Iterable[Pathish] | None = None,
     ref_time: Value = None,
     output: Pathish | None = None,
@@ -182,6 +182,7 @@ def follow_up(
         The path of a job file, a dictionary of its keys, or a `Job`.
     candidates
         A toplist or a CSV file, a DataFrame, or a mapping of numbers and arrays that broadcast.
+        Or an earlier ladder's `Results` or results file, whose survivors are tested in new data.
     sfts
         The data from `open_sfts` or `simulate`, a glob of SFT files, or their paths; by default
         `observation.sfts`.

@@ -13,6 +13,7 @@ CHECKS = (
     "ladder_noise",
     "false_alarms",
     "few_segments",
+    "later_run",
     "real_noise",
     "amplitudes",
     "posteriors",

@@ -134,6 +134,7 @@ def column_groups() -> dict[str, dict[str, Iterable[Column]]]:
             "Every candidate": columns.candidate_fields(("H1",)),
             "Candidates on the ladder": columns.ladder_fields(("H1",)),
             "Candidates in binaries": columns.CANDIDATE_ORBITS + columns.LADDER_ORBITS,
+            "Survivors in a later run": columns.LATER_RUN,
         },
     }
     return {

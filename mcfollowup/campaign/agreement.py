@@ -42,6 +42,8 @@ def shortfall(listed: float, measured: float, segments: int) -> str:
 
 def check_loudest(setups: Setups, candidates: Array) -> None:
     """Measure the loudest candidates where they are listed, and give notice if most disagree."""
+    if setups.of_job.job.followup.independent:  # Their values are of other data.
+        return
     listed = candidates["mean_two_f"]
     loudest = [k for k in np.argsort(-listed, kind="stable")[:_CHECKED] if np.isfinite(listed[k])]
     values = {

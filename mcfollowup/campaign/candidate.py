@@ -10,6 +10,7 @@ from mcfollowup.campaign.user_vetoes import method_of
 from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.cautions import sft_length_caution, sft_length_problem
 from mcfollowup.followup.diagnostics.findings import Diagnostics
+from mcfollowup.followup.ladder.earlier import Survivor
 from mcfollowup.followup.method import Candidate, Inquiry
 from mcfollowup.followup.outcome import Outcome, Reason, Status, Verdict
 from mcfollowup.job.setup import Setup
@@ -18,10 +19,14 @@ from mcfollowup.search.spread import Spread
 from mcfollowup.signals.source import Doppler
 
 
-def as_candidate(record: Any, members: Iterable[Any] = ()) -> Candidate:
+def as_candidate(
+    record: Any, members: Iterable[Any] = (), earlier: Survivor | None = None
+) -> Candidate:
     """A record of `formats.candidates.read_candidates`, with the half-widths that it gives."""
     others = tuple(map(Doppler.from_record, members))
-    return Candidate(Doppler.from_record(record), half_widths(record), cluster_members=others)
+    return Candidate(
+        Doppler.from_record(record), half_widths(record), cluster_members=others, earlier=earlier
+    )
 
 
 def follow(
@@ -37,7 +42,8 @@ def follow(
             with collecting():
                 found = around()
                 room = method.foresee_candidate(found[1], candidate, math.nan, lambda: found).reach
-        inquiry = Inquiry(*around(room=room), candidate, spread)
+        old = partial(setup.archive.around, setup.old, middle) if setup.old else None
+        inquiry = Inquiry(*around(room=room), candidate, spread, old)
         diagnostics = method.diagnose(outcome := method.run(inquiry), inquiry)
     except OutOfReach as error:
         why: dict[str, Any] = {"reason": Reason.OBSTACLE, "obstacle": str(error)}

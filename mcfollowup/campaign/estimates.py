@@ -92,13 +92,13 @@ def foresee_candidates(setups: Setups, candidates: Array) -> tuple[Array, list[P
         order = np.argsort(candidates["mean_two_f"], kind="stable")
     ranks = np.unique(np.geomspace(1, len(order), _CANDIDATES).round().astype(int)) - 1
     ranks = np.arange(len(order)) if len(order) <= _CANDIDATES else ranks
-    planned = [_one_candidate(setups.of(candidates[k]), candidates[k]) for k in order[ranks]]
+    planned = [_one_candidate(setups.of(candidates[k]), candidates[k], k) for k in order[ranks]]
     return np.interp(np.arange(len(order)), ranks, [one.seconds for one in planned]), planned
 
 
-def _one_candidate(setup: Setup, record: np.void) -> Prospect:
+def _one_candidate(setup: Setup, record: np.void, index: int) -> Prospect:
     assert setup.archive is not None
-    data, candidate = setup.observations, as_candidate(record)
+    data, candidate = setup.observations, as_candidate(record, earlier=setup.survivor(index))
     try:
         setup.check(middle := candidate.doppler.at(data.search.middle))
         load = partial(setup.archive.around, data, middle)

@@ -13,6 +13,7 @@ from mcfollowup.campaign.agreement import check_loudest, shortfall
 from mcfollowup.campaign.candidate import as_candidate, follow
 from mcfollowup.campaign.columns import (
     CANDIDATE_ORBITS,
+    LATER_RUN,
     candidate_fields,
     columns_of,
     follow_up_fields,
@@ -36,6 +37,7 @@ from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.outcome import Status, Verdict
 from mcfollowup.formats.candidates import read_candidates, without_names
 from mcfollowup.fstat.cost import worker_bytes
+from mcfollowup.job.earlier import Earlier, read_earlier
 from mcfollowup.job.file import with_settings
 from mcfollowup.job.inputs import Inputs, digest
 from mcfollowup.job.job import Job
@@ -65,6 +67,7 @@ class FollowUp:
     leaders: Array | None = None  # by candidate, the one that is followed up for it
     warnings: list[str] = field(default_factory=list)
     preparation: float = 0.0  # CPU seconds that reading, checking and clustering took
+    earlier: Earlier | None = None  # the results that the candidates survived
     _header: Header | None = None
     _rows: dict[int, Row] = field(default_factory=dict)
 
@@ -79,17 +82,19 @@ class FollowUp:
         sfts
             A glob from the current folder, several paths or a data object; else the job's own.
         candidates
-            A file or a table.
+            A file, a table, or an earlier follow-up's results.
         """
         if job.sweep:
             raise job.error("sweep", "candidates are followed up with one set-up; remove it")
         begun = time.thread_time()
         with collecting() as found:
+            job, earlier = read_earlier(job, candidates, ref_time)
             given, inputs = attach_sfts(job, sfts)
             job = with_settings(given, {"stop": None})
             if job.followup.method != "ladder":
                 job = with_settings(job, {"followup.refine": job.followup.refine is not False})
-            setup = Setup.of(job, inputs)
+            setup = Setup.of(job, inputs, earlier)
+            candidates = earlier.table(setup.observations.whole.middle) if earlier else candidates
             segments = setup.observations.search.segment_count
             span = inputs.span(job)
             records = read_candidates(
@@ -102,21 +107,21 @@ class FollowUp:
             check_loudest(setups, records)
             with collecting():  # What holds for one entry's band belongs in its row.
                 leaders = cluster(setups, records)
-        work = cls(job, inputs, records, leaders, found, time.thread_time() - begun)
+        work = cls(job, inputs, records, leaders, found, time.thread_time() - begun, earlier)
         work.setup = setup
         work.header()
         return work
 
     @cached_property
     def setup(self) -> Setup:
-        return Setup.of(self.job, self.inputs)
+        return Setup.of(self.job, self.inputs, self.earlier)
 
     @cached_property
     def setups(self) -> Setups:
         return Setups(self.setup)
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = ("job", "inputs", "candidates", "leaders", "warnings")
+        kept = ("job", "inputs", "candidates", "leaders", "warnings", "earlier")
         return {name: getattr(self, name) for name in kept} | {"_rows": {}}
 
     @cached_property
@@ -144,15 +149,15 @@ class FollowUp:
             return row
         record, others = self.candidates[leader], self._members.loudest(self.candidates, leader)
         with collecting() as found:
-            outcome, diagnostics = follow(
-                self.setups.of(record), as_candidate(record, others), spread
-            )
-        if measured := outcome.strength:
+            candidate = as_candidate(record, others, self.setup.survivor(leader))
+            outcome, diagnostics = follow(self.setups.of(record), candidate, spread)
+        if (measured := outcome.strength) and not self.job.followup.independent:
             found += [shortfall(record["mean_two_f"], measured.mean_two_f, measured.segments)]
         known = replace(self._listed(leader, leader), outcome=outcome, diagnostics=diagnostics)
         fields = self._fields
         if outcome.status is Status.UNUSABLE:  # No method ran, so its own columns stay empty.
             fields = candidate_fields(()) + CANDIDATE_ORBITS + listed_fields(self.candidates)
+            fields += LATER_RUN[:1]
         row = with_remarks(fill(fields, known), [s for s in found if s not in self.warnings])
         self._rows = dict(list(self._rows.items())[1 - _KEPT :]) | {leader: row}
         return row
@@ -202,7 +207,8 @@ class FollowUp:
     def _listed(self, index: int, leader: int) -> Record:
         """What is a candidate's own, at the reference time of its leader's results."""
         ref_time = float(self.candidates["ref_time"][leader])
-        return Record(ref_time=ref_time, listing=Listing(self.candidates[index], leader))
+        before = self.earlier.survivors[index].index if self.earlier else None
+        return Record(ref_time=ref_time, listing=Listing(self.candidates[index], leader, before))
 
     def _member(self, row: Row, index: int, leader: int) -> Row:
         own = fill(self._fields, self._listed(index, leader))
@@ -250,7 +256,7 @@ class FollowUp:
                 notice(sentence)
         files = self.inputs.sfts(self.job)
         assert files is not None
-        used = observations.count
+        used = observations.count + (self.setup.old.count if self.setup.old else 0)
         if unused := sum(map(len, files.starts.values())) - used:
             notice(f"{unused} SFTs lie outside the job's segments or detectors; {used} are used")
         return draft.finish(

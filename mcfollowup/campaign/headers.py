@@ -27,6 +27,7 @@ class Draft:
     _arrays: dict[str, Array] = field(default_factory=dict)
     _stored: dict[str, int] = field(default_factory=dict)
     _observations: list[int] = field(default_factory=list)
+    _identity: dict[str, str] = field(default_factory=dict)
 
     def add(self, setup: Setup, parameters: Mapping[str, Any]) -> None:
         """Describe the next point, and give notice of what is odd in its data."""
@@ -38,6 +39,9 @@ class Draft:
             for sentence in describe(setup.observations):
                 notice(sentence)
         self._observations.append(self._stored[key])
+        if setup.earlier:
+            self._arrays |= setup.earlier.arrays
+            self._identity |= setup.earlier.identity
 
     def finish(
         self,
@@ -66,7 +70,7 @@ class Draft:
             kind=kind,
             name=job.name,
             job=dump_yaml(job.to_data()),
-            identity=of_job | dict(identity or {}),
+            identity=of_job | self._identity | dict(identity or {}),
             points=self._points,
             trials=rows,
             columns=columns,

@@ -23,7 +23,7 @@ def submit(
     job_file: options.JobFile,
     candidates: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Follow up this toplist or CSV file; run no campaign."),
+        typer.Option(metavar="FILE", help="Follow up this toplist, table or results file."),
     ] = None,
     sfts: options.Sfts = None,
     ref_time: options.RefTime = None,

@@ -51,7 +51,12 @@ def run(
 def follow_up(
     job_file: options.JobFile,
     candidates: Annotated[
-        Path, typer.Option(metavar="FILE", help="A toplist or a CSV file.", show_default=False)
+        Path,
+        typer.Option(
+            metavar="FILE",
+            help="A toplist, a CSV file, or an earlier follow-up's results.",
+            show_default=False,
+        ),
     ],
     sfts: options.Sfts = None,
     ref_time: options.RefTime = None,
