@@ -16,7 +16,9 @@ from pydantic.fields import FieldInfo
 
 import mcfollowup
 from docs.tools import terms
+from mcfollowup.analysis.whole_list import P_VALUE_LIST
 from mcfollowup.campaign import columns, search_columns
+from mcfollowup.campaign.rows import Field
 from mcfollowup.cli.main import app
 from mcfollowup.job.population_keys import Position
 from mcfollowup.report import plots
@@ -133,6 +135,7 @@ def column_groups() -> dict[str, dict[str, Iterable[Column]]]:
         "A follow-up": {
             "Every candidate": columns.candidate_fields(("H1",)),
             "Candidates on the ladder": columns.ladder_fields(("H1",)),
+            "Added on reading a ladder's file": [Field(P_VALUE_LIST)],
             "Candidates in binaries": columns.CANDIDATE_ORBITS + columns.LADDER_ORBITS,
             "Survivors in a later run": columns.LATER_RUN,
         },

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import partial
+from dataclasses import replace
 from typing import Any
 
 from mcfollowup.campaign.toplist import half_widths
@@ -11,6 +12,7 @@ from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.cautions import sft_length_caution, sft_length_problem
 from mcfollowup.followup.diagnostics.findings import Diagnostics
 from mcfollowup.followup.ladder.earlier import Survivor
+from mcfollowup.followup.diagnostics.known_sources import source_near
 from mcfollowup.followup.method import Candidate, Inquiry
 from mcfollowup.followup.outcome import Outcome, Reason, Status, Verdict
 from mcfollowup.job.setup import Setup
@@ -51,4 +53,7 @@ def follow(
     search = inquiry.observations.search
     if loss := sft_length_problem(search, middle) or sft_length_caution(search, middle):
         notice(loss)
+    templates = candidate.doppler, outcome.refined, outcome.best
+    if name := source_near(setup.known_sources, search, templates):
+        diagnostics = replace(diagnostics, known_source=name)
     return method.review(outcome, diagnostics), diagnostics

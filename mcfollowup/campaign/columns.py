@@ -201,6 +201,8 @@ def candidate_fields(detectors: tuple[str, ...]) -> tuple[Field, ...]:
         field("known_lines", "JSON", "diagnostics.known_lines",
               "listed lines on the track: detector, low, high, comment", encoding.plain),
         field("noise_level", "1", "diagnostics.noise_level", _NOISE_LEVEL),
+        field("known_source", "text", "diagnostics.known_source",
+              "the hardware injection or pulsar that it lies at, if any"),
     )
 
 

@@ -42,6 +42,7 @@ def message(outcome: Outcome, found: Diagnostics | None) -> str:
         parts += [outcome.aside, *found.cautions]
     if names := " and ".join(dict.fromkeys(flag["detector"] for flag in found.known_lines or ())):
         parts.append(f"it crosses a known line in {names}")
+    parts += [f"it lies at the known source {found.known_source}"] * bool(found.known_source)
     parts += [off_source_sentence(found.off_source)] if found.off_source else []
     if missed := found.off_source_asked - len(found.off_source.values if found.off_source else ()):
         parts.append(f"{missed} off-source searches are beyond the SFTs' band or the job's limits")

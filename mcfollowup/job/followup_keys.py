@@ -21,6 +21,7 @@ from mcfollowup.job.values import (
     Detectors,
     Duration,
     Epoch,
+    FileList,
     FileLists,
     Order,
     Positive,
@@ -169,6 +170,11 @@ class FollowUpKeys(Section):
         default=None,
         description="Each detector's list of known lines, or several. Candidates on them are "
         "flagged.",
+    )
+    known_sources: FileList | None = Field(
+        default=None,
+        description="The `.par` files of hardware injections and pulsars, as `hwinj/*.par`, a "
+        "folder, or a list of these. Candidates at them are flagged.",
     )
     off_source: Annotated[Whole, Field(ge=0, le=100_000)] = Field(
         default=0,

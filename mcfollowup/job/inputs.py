@@ -12,6 +12,7 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.errors import InputError
+from mcfollowup.formats.known_sources import read_known_sources
 from mcfollowup.formats.lines import lines_of, read_known_lines
 from mcfollowup.formats.noise_curves import read_noise_curve, read_noise_floors
 from mcfollowup.formats.sft_names import LIST
@@ -25,6 +26,7 @@ from mcfollowup.job.values import ALL
 from mcfollowup.notices import notice
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.simulated import Simulated
+from mcfollowup.signals.source import Doppler
 from mcfollowup.store.header import Header
 
 
@@ -49,6 +51,7 @@ def _readers(job: Job) -> dict[str, partial[Array]]:
         "observation.sqrt_sx_series": partial(read_noise_floors),
         "population.sources": partial(read_sources, ref_time=job.population.ref_time),
         "followup.known_lines": partial(read_known_lines),
+        "followup.known_sources": partial(read_known_sources),
         "followup.calibration": partial(_read_calibration),
     }
 
@@ -74,7 +77,7 @@ class Inputs:
     def read(self, job: Job, key: str, path: str) -> Array:
         """The contents of the file at `path`, which the job gives under `key`."""
         name, reader = _name(job, key, path), _readers(job)[key]
-        span = self.span(job) if key == "population.sources" else None
+        span = self.span(job) if key in ("population.sources", "followup.known_sources") else None
         # A pulsar's timing model is read for one span of data, which then is part of its name.
         dated = f"{name} over GPS {span()}" if span else name
         if dated in self.arrays:
@@ -114,6 +117,12 @@ class Inputs:
         if not len(lines):
             notice(f"followup.known_lines: no line in {', '.join(paths)} is of {detector}")
         return lines
+
+    def known_sources(self, job: Job) -> list[tuple[str, Doppler]]:
+        """The name and the wave of each hardware injection and pulsar."""
+        paths = _each(job.followup.known_sources or ())
+        rows = (row for path in paths for row in self.read(job, "followup.known_sources", path))
+        return [(row["name"].decode(), Doppler.from_record(row)) for row in rows]
 
     def provide(self, job: Job, key: str, path: str, contents: Array) -> None:
         """Let `read` give these contents, which have been read already."""

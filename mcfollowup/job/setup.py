@@ -43,7 +43,7 @@ _FREE_KEYS: tuple[str, ...] = (
     "max_cost",
     "max_templates",
 )
-_FREE_KEYS += ("known_lines", "cluster")
+_FREE_KEYS += ("known_lines", "known_sources", "cluster")
 _COARSER = "followup.mismatch"
 _NOISE = {f"observation.{key}" for key in NOISE_KEYS}
 
@@ -187,6 +187,10 @@ class Setup:
             notice(f"followup.known_lines.{name} is unused, as {name} has no data")
         found = {name: self.inputs.known_lines(self.job, name) for name in present}
         return {name: lines for name, lines in found.items() if lines is not None}
+
+    @cached_property
+    def known_sources(self) -> list[tuple[str, Doppler]]:
+        return self.inputs.known_sources(self.job)
 
     @cached_property
     def archive(self) -> Archive | None:

@@ -208,7 +208,8 @@ def _followup(job: Job, command: Command, detectors: Sequence[str]) -> Reasons:
     if command == "calibrate":
         yield ("calibration", "two_f_threshold", "snr2_required"), "`calibrate` finds these afresh"
     if command != "follow-up":
-        yield ("cluster", "known_lines", "off_source"), "only `follow-up` has real candidates"
+        real = "cluster", "known_lines", "known_sources", "off_source"
+        yield real, "only `follow-up` has real candidates"
     if command == "plan":
         yield ("vetoes", "priors"), "`plan` looks at no data"
     yield _absent(("known_lines",), detectors)

@@ -133,10 +133,8 @@ Detectors = Annotated[
 ]
 File = Annotated[str, BeforeValidator(_path)]
 Files = Annotated[dict[Key, File], BeforeValidator(for_all)]
-FileLists = Annotated[
-    dict[Key, Annotated[str | tuple[str, ...], BeforeValidator(_one_or_several)]],
-    BeforeValidator(for_all),
-]
+FileList = Annotated[str | tuple[str, ...], BeforeValidator(_one_or_several)]
+FileLists = Annotated[dict[Key, FileList], BeforeValidator(for_all)]
 Floor = Annotated[Number, Field(gt=0, le=1e10), AfterValidator(_floor)]
 Share = Annotated[Number, Field(gt=0, le=1)]
 Probability = Annotated[Number, Field(ge=1e-30, le=1 - 1e-12)]

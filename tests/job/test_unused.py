@@ -16,6 +16,7 @@ from mcfollowup.campaign.follow_up import FollowUp
 from mcfollowup.campaign.simulation import Campaign
 from mcfollowup.execution import calibration
 from mcfollowup.execution.results_file import prepared
+from mcfollowup.formats.timing.writing import par_text
 from mcfollowup.job.file import as_job
 from tests.support.builders import DAY, START
 
@@ -42,6 +43,7 @@ FILES = {
     "asd.txt": "10 1.1e-23\n100 1.3e-23\n",
     "psd.txt": "10 1.1e-46\n100 1.5e-46\n",
     "lines.txt": "50.0 0 0 1 1 0.01 0.01 a line\n",
+    "star.par": par_text(WAVE),
     "sources.csv": "alpha,delta,frequency,f1dot\n2,-0.3,50,-1e-9\n",
 }
 NO_FLOOR, NO_STRENGTH = {"observation.sqrt_sx": None}, {"population.mean_two_f": None}
@@ -164,6 +166,7 @@ SAMPLES = {
     "followup.cluster": (True,),
     "followup.vetoes": ([], AT_LINE),
     "followup.known_lines": ("lines.txt",),
+    "followup.known_sources": ("*.par",),
     "followup.off_source": (1,),
     "followup.priors.h0": ([0, 1e-20],),
     "followup.priors.h0_law": ("log-uniform", {"followup.priors.h0": [1e-27, 1e-21]}),

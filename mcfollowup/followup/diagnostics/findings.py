@@ -21,6 +21,8 @@ class Diagnostics:
         The noise power along the track, over the floors'.
     known_lines, spectra, growth, accrual
         As the modules of those names give them.
+    known_source
+        The name of the hardware injection or pulsar that the candidate lies at.
     off_source, off_source_asked
         The comparison with other sky positions, and how many searches were to go into it.
     cautions
@@ -35,6 +37,7 @@ class Diagnostics:
     noise_level: float | None = None
     log10_bsgl: float | None = None
     known_lines: Sequence[Mapping[str, Any]] | None = None
+    known_source: str | None = None
     spectra: Mapping[str, Any] | None = None
     growth: Mapping[str, Any] | None = None
     accrual: Mapping[str, Any] | None = None
