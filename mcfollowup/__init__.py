@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from mcfollowup.data.data import Data
     from mcfollowup.data.opening import open_sfts
     from mcfollowup.data.simulation import simulate
+    from mcfollowup.followup.models.transient import TransientMap
     from mcfollowup.followup.posterior.result import Posterior
     from mcfollowup.job.file import load_job
     from mcfollowup.job.job import Job
@@ -24,6 +25,7 @@ __all__ = [
     "Posterior",
     "Results",
     "RunError",
+    "TransientMap",
     "calibrate",
     "follow_up",
     "load",
@@ -40,6 +42,7 @@ _HOMES = {
     "Job": "job.job",
     "Posterior": "followup.posterior.result",
     "Results": "report.results",
+    "TransientMap": "followup.models.transient",
     "calibrate": "api",
     "follow_up": "api",
     "load": "report.results",

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mcfollowup.arrays import Array
-from mcfollowup.data import description, writing
+from mcfollowup.data import description, strays, writing
 from mcfollowup.data.options import options
 from mcfollowup.data.origin import Origin
 from mcfollowup.data.posteriors import PosteriorOptions, find_posterior
@@ -19,6 +19,7 @@ from mcfollowup.data.supply import Supply, View
 from mcfollowup.data.templates import evaluate, plain, read
 from mcfollowup.data.window import cut
 from mcfollowup.errors import InputError
+from mcfollowup.followup.models.transient import TransientMap
 from mcfollowup.followup.posterior.result import Posterior
 from mcfollowup.fstat.amplitudes import estimate_amplitudes
 from mcfollowup.fstat.line_robust import line_robust
@@ -331,6 +332,88 @@ class Data:
         given = {"free": free, "priors": priors or {}, "effective_samples": effective_samples}
         own = validate(PosteriorOptions, given | {"seed": seed}, "posterior")
         return find_posterior(self._supply, self.origin, template, region, chosen, own)
+
+    def transient_map(
+        self,
+        template: Any,
+        window: str = "rect",
+        *,
+        start: Any = None,
+        duration: Any = None,
+        start_step: Duration = None,
+        duration_step: Duration = None,
+        detectors: Detectors = None,
+    ) -> TransientMap:
+        """2F at one template for a signal that is on for part of the data, in many windows.
+
+        Parameters
+        ----------
+        window
+            "rect" is on for the duration. "exp" decays by a factor of e in it, and is cut after
+            three times that.
+        start, duration
+            Each a value or a range, `(low, high)`: GPS times or dates, and durations. By default,
+            every start in the data, and from two SFTs to all of them. A window may outlast them.
+        start_step, duration_step
+            By default one SFT, or as many as leave 2000 values. Ranges and steps are rounded to
+            whole SFTs. A map holds up to 20,000 values of each, and 25 million windows.
+        detectors
+            As for `two_f`.
+
+        Returns
+        -------
+        TransientMap
+            The loudest window's `start`, `duration` and `two_f`; `log_bayes_factor`; and
+            `two_f_map`, with its axes `starts` and `durations`.
+
+        Examples
+        --------
+        >>> found = data.transient_map(wave, "exp", duration=("1 d", "9 d"))  # doctest: +SKIP
+        >>> found.start, found.duration, found.two_f  # doctest: +SKIP
+        """
+        given = {"window": window, "start": start, "duration": duration, "detectors": detectors}
+        steps = {"start_step": start_step, "duration_step": duration_step}
+        return strays.find_transient(self._supply, template, **given, **steps)
+
+    def track(
+        self,
+        template: Any,
+        wander: float | str = 1e-6,
+        *,
+        segment_duration: Duration = None,
+        half_width: float | str | None = None,
+        detectors: Detectors = None,
+    ) -> pd.DataFrame:
+        """The most likely random walk of the frequency around one template, through segments' 2F.
+
+        Noise has a most likely walk too, so a track is no detection.
+
+        Parameters
+        ----------
+        wander
+            The walk's rms change in one day, in Hz. It grows as the root of the time.
+        segment_duration
+            By default the longest that the walk allows, 2 days for 1e-6 Hz, and at most a tenth
+            of the data. There may be up to 5000 segments.
+        half_width
+            How far from the template's frequency to look, in Hz. By default a little over five
+            times the walk's rms in all the data. The band may take up to 4001 frequencies, and
+            its width in SFT bins times the number of segments may be up to 5000.
+        detectors
+            As for `two_f`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each segment with data: its mean GPS `time`; the star's `frequency` then,
+            without any orbit's Doppler shift; its `offset` from the template's; and `two_f` there.
+
+        Examples
+        --------
+        >>> data.track(toplist.iloc[0], wander=1e-6).plot("time", "offset")  # doctest: +SKIP
+        """
+        given = {"wander": wander, "half_width": half_width, "detectors": detectors}
+        return strays.find_track(self._supply, template, segment_duration=segment_duration, **given)
 
     def sqrt_sx(self, frequency: float | str) -> dict[str, float]:
         """Each detector's noise floor in 1/sqrt(Hz) near a frequency in Hz.

@@ -37,7 +37,7 @@ class Options(Section):
 
 def options(method: str, **given: Any) -> Options:
     """Check a method's arguments. Those that are None take their defaults."""
-    given = {key: _plain(value) for key, value in given.items() if value is not None}
+    given = {key: plain_value(value) for key, value in given.items() if value is not None}
     given = {key: value for key, value in given.items() if value not in _UNLIMITED.get(key, ())}
     if all(type(value) in (int, float, str) for value in given.values()):
         return _remembered(method, **given)
@@ -49,16 +49,16 @@ def _remembered(method: str, **given: Any) -> Options:
     return validate(Options, given, method)
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     if hasattr(value, "total_seconds"):
         return value.total_seconds()
     if isinstance(value, np.timedelta64):
         return float(value.astype("m8[us]") / np.timedelta64(1, "s"))
     if hasattr(value, "unit") and hasattr(value, "si"):  # an Astropy quantity
         if value.ndim:
-            return list(map(_plain, value))
+            return list(map(plain_value, value))
         unit = "Hz" if value.unit.is_equivalent("Hz") else str(value.si.unit).replace(" ", "")
         return f"{float(value.si.value)!r} {unit}"
     if isinstance(value, list | tuple):
-        return list(map(_plain, value))
+        return list(map(plain_value, value))
     return value.tolist() if hasattr(value, "tolist") else value

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from mcfollowup.arrays import Array
-from mcfollowup.data.options import Options, _plain
+from mcfollowup.data.options import Options, plain_value
 from mcfollowup.data.supply import Supply, View
 from mcfollowup.data.templates import read
 from mcfollowup.errors import InputError, OutOfReach
@@ -130,7 +130,7 @@ def find_track(supply: Supply, template: Any, **given: Any) -> pd.DataFrame:
 
 
 def _given(arguments: dict[str, Any]) -> dict[str, Any]:
-    return {key: _plain(value) for key, value in arguments.items() if value is not None}
+    return {key: plain_value(value) for key, value in arguments.items() if value is not None}
 
 
 def _one(template: Any, supply: Supply, method: str) -> Doppler:

@@ -3,6 +3,7 @@
 After the axis `ax`, a plot takes `results` from `mcfollowup.load`; or `trials`, which is
 `results.trials` or some of its rows; `limits`, which is `results.limits`; or `row`, one
 candidate of a follow-up. `sky_region` takes a posterior, and `corner` a figure and a posterior.
+`transient_map` takes what `Data.transient_map` returns.
 
 Examples
 --------
@@ -34,6 +35,7 @@ from mcfollowup.report.plots.rates import (
 )
 from mcfollowup.report.plots.surroundings import off_source, spectrogram, spectrum
 from mcfollowup.report.plots.survivor import accrual, drift, growth, region, shares, stages
+from mcfollowup.report.plots.transients import transient_map
 from mcfollowup.report.plots.values import (
     costs,
     cpu_times,
