@@ -29,6 +29,7 @@ CHECKS = (
     "observing_runs",
     "limits",
     "many_bands",
+    "outliers",
 )
 NEED_DATA = ("ladder", "observing_runs", "limits")
 
