@@ -99,6 +99,7 @@ class _Ascent:
     peak: Peak | None = None
     spent: float = 0.0
     sums: Array = field(init=False)  # the loudest of the first stage's bank
+    rivals: Array = field(init=False)  # the sums at the tops of the loudest peak's sidebands
     stage: StageSearch = field(init=False)
     route: Route = field(init=False)
 
@@ -113,7 +114,10 @@ class _Ascent:
         self.sums = found.two_f
         level = next(cache.cover(found.points[:1]))[0].level(search.edges, found.points[0])
         self.stage = StageSearch(self.climber.rules, start, cache, search, self.snr2, level)
-        return self.stage.sidebands(self.stage.peaks(found))
+        found = self.stage.sidebands(own := self.stage.peaks(found))
+        both = np.append(np.setdiff1d(found.two_f, own.two_f), own.two_f[0])
+        self.rivals = both[both < found.two_f[0]]
+        return found
 
     def choose_route(self, found: Found) -> Route:
         known = self.climber.rules, self.climber.inquiry.observations, self.start
@@ -209,13 +213,14 @@ class _Ascent:
             whole_search=self.route.whole_search(metric),
         )
         if total is not None and self.route.share is None:
-            # The top of the sum's peak has its own count. Each template of the first stage's bank
-            # stands for its share of the region, which takes in side peaks and ridges.
+            # The tops of the sum's peak and sidebands have their own count. Each template of the
+            # first stage's bank stands for its share of the region, with its side peaks and ridges.
             top, noise = max(total, self.route.first), self.stage.level * freedom
             at_top = start.trials_within(metric, peak_width(top, noise))
             each = start.independent_trials(metric, height, 0) / start.templates
-            trials = np.append(min(at_top, test.trials), np.full(len(self.sums), each))
+            tops = np.append(top, self.rivals)
+            trials = np.repeat([min(at_top, test.trials), each], [len(tops), len(self.sums)])
             sums = self.sums + POLISHED / 2 * np.maximum(self.sums - noise, 0)
-            test = replace(test, trials=trials, total=np.append(top, np.minimum(sums, top)))
+            test = replace(test, trials=trials, total=np.append(tops, np.minimum(sums, top)))
         threshold = test.threshold(self.climber.rules.p_fa)
         return replace(rung, two_f=two_f, p_value=test.p_value(two_f), two_f_threshold=threshold)
