@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from functools import partial
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from mcfollowup.campaign.toplist import half_widths
@@ -11,8 +11,8 @@ from mcfollowup.campaign.user_vetoes import method_of
 from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.cautions import sft_length_caution, sft_length_problem
 from mcfollowup.followup.diagnostics.findings import Diagnostics
-from mcfollowup.followup.ladder.earlier import Survivor
 from mcfollowup.followup.diagnostics.known_sources import source_near
+from mcfollowup.followup.ladder.earlier import Survivor
 from mcfollowup.followup.method import Candidate, Inquiry
 from mcfollowup.followup.outcome import Outcome, Reason, Status, Verdict
 from mcfollowup.job.setup import Setup
