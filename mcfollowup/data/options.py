@@ -15,9 +15,16 @@ MAX_TOP = 100_000
 _UNLIMITED = {"segment_duration": ("all", math.inf), "max_cost": (math.inf,)}
 
 
-class Options(Section):
+class ViewOptions(Section):
     segment_duration: Duration | None = None
     detectors: Detectors | None = None
+
+    @property
+    def view(self) -> View:
+        return View(self.segment_duration, self.detectors)
+
+
+class Options(ViewOptions):
     mismatch: Annotated[Number, Field(gt=0, le=100)] = 0.5
     top: Annotated[Whole, Field(ge=1, le=MAX_TOP)] = 10
     apart: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
@@ -29,10 +36,6 @@ class Options(Section):
     end: Epoch | None = None
     transition: Number | None = None
     line_odds: dict[Key, Positive] | None = None
-
-    @property
-    def view(self) -> View:
-        return View(self.segment_duration, self.detectors)
 
 
 def options(method: str, **given: Any) -> Options:

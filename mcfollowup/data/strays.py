@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from mcfollowup.arrays import Array
-from mcfollowup.data.options import Options, plain_value
+from mcfollowup.data.options import ViewOptions, plain_value
 from mcfollowup.data.supply import Supply, View
 from mcfollowup.data.templates import read
 from mcfollowup.errors import InputError, OutOfReach
@@ -26,7 +26,7 @@ _DEFAULT_AXIS = 2000
 _SHORTEST = 2  # SFT lengths, the default's shortest window
 
 
-class MapOptions(Options):
+class MapOptions(ViewOptions):
     window: Annotated[str, one_of(transient.WINDOWS, "window")]
     start: Annotated[tuple[Epoch, Epoch], *RANGE] | None = None
     duration: Annotated[tuple[Duration, Duration], *RANGE] | None = None
@@ -34,7 +34,7 @@ class MapOptions(Options):
     duration_step: Duration | None = None
 
 
-class TrackOptions(Options):
+class TrackOptions(ViewOptions):
     wander: Annotated[Hertz, Field(ge=1e-15, le=1)]
     half_width: Annotated[Hertz, Field(gt=0, le=1e4)] | None = None
 
