@@ -10,7 +10,8 @@ import numpy as np
 from mcfollowup.followup.method import Method
 from mcfollowup.followup.outcome import Strength
 from mcfollowup.followup.zoom.method import Zoom
-from mcfollowup.job.setup import Setup, population_of
+from mcfollowup.job.populations import build_population
+from mcfollowup.job.setup import Setup
 from mcfollowup.job.thresholds import NoThreshold, Thresholds, thresholds_in
 from mcfollowup.notices import notice
 from mcfollowup.observation.observation import Observation
@@ -128,7 +129,7 @@ def search_of(setup: Setup) -> Search:
     band = (0.0, 0.0) if job.population.sources else job.population.frequency or (0.0, 0.0)
     return Search(
         observation,
-        population_of(job, setup.inputs, setup.ref_time),
+        build_population(job, setup.inputs, setup.ref_time),
         setup.method.uncertainty.space,
         thresholds_in(job, setup.inputs, observation, *band),
         job.followup.search_mismatch if job.search.mismatch is None else job.search.mismatch,

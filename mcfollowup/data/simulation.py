@@ -20,9 +20,8 @@ from mcfollowup.job.inputs import Inputs, digest
 from mcfollowup.job.job import Job
 from mcfollowup.job.observing import build_observations
 from mcfollowup.job.population_keys import STRENGTHS
-from mcfollowup.job.populations import check_stray_times
+from mcfollowup.job.populations import build_population, check_stray_times
 from mcfollowup.job.rough_noise import draw_gains, draw_levels, with_bumps
-from mcfollowup.job.setup import population_of
 from mcfollowup.job.sft_times import ephemeris_name
 from mcfollowup.job.unused import given_keys, name_unused, unused_keys
 from mcfollowup.notices import notice
@@ -121,7 +120,7 @@ def _sources(
     check_stray_times(job, search)
     ref_time = search.middle if job.observation.ref_time is None else job.observation.ref_time
     if given is None or isinstance(given, numbers.Integral):
-        law = population_of(job, inputs, ref_time)
+        law = build_population(job, inputs, ref_time)
         count = _counted(
             len(() if law.sources is None else law.sources) if given is None else given
         )
@@ -136,7 +135,7 @@ def _sources(
     name_unused(dict.fromkeys(idle, "`sources` lists the sources"))
     job = with_settings(job, {"population.sources": "sources"})
     inputs.provide(job, "population.sources", "sources", rows)
-    law, waves = population_of(job, inputs, ref_time), []
+    law, waves = build_population(job, inputs, ref_time), []
     for k in range(_counted(len(rows))):
         strength = None if np.isfinite(rows["h0"][k]) else law.strength
         own = replace(law, ref_time=float(rows["ref_time"][k]), strength=strength)

@@ -36,6 +36,7 @@ def build_population(job: Job, inputs: Inputs, ref_time: float) -> Population:
         min_spindown_age=keys.min_spindown_age or math.inf,
         spindowns=max(job.followup.spindowns, 1) if keys.spindowns is None else keys.spindowns,
         f1dot=keys.f1dot,
+        braking=keys.braking_index,
         sky=sky,
         strength=keys.strength,
         level=getattr(keys, keys.strength) if keys.strength else (0, 0),

@@ -201,7 +201,7 @@ class Setup:
 
     @cached_property
     def population(self) -> Population:
-        return population_of(self.job, self.inputs, self.ref_time)
+        return build_population(self.job, self.inputs, self.ref_time)
 
     def check_population(self) -> None:
         """Refuse, before any trial runs, sources that these data cannot serve."""
@@ -230,7 +230,3 @@ class Setup:
                 raise OutOfReach(problem)
         if self.archive:
             self.archive.check(self.observations, doppler)
-
-
-def population_of(job: Job, inputs: Inputs, ref_time: float) -> Population:
-    return replace(build_population(job, inputs, ref_time), braking=job.population.braking_index)

@@ -50,8 +50,7 @@ def final_fit(climber: Climber, result: Climb) -> Climb:
             break
         known = with_spindown(known, name, max(1.5 * bound, abs(step) + _ROOMY * sigma))
         peak = _refit(climber, start := known.around(search, centre), wave)
-    errors = np.sqrt(linear_fit(start, peak)[1].diagonal())
-    if start.mismatch is None and np.any(start.limits < _ROOMY * errors):
+    if start.mismatch is None and np.any(start.limits < _room(start, peak)):
         peak = _refit(climber, start, start.coordinates.doppler(peak.point))
     found = measure(inquiry.data, start, peak, inquiry.candidate.doppler.ref_time, level)
     result = replace(result, uncertainty=known, start=start, peak=peak, missing=missing)
@@ -63,8 +62,7 @@ def with_posterior(inquiry: Inquiry, result: Climb, priors: Priors, samples: int
     data, time = inquiry.observations.follow_up, inquiry.candidate.doppler.ref_time
     if inquiry.candidate.earlier and result.peak:  # Its region must not cut these data's errors.
         start, peak = result.start, result.peak
-        reach = _ROOMY * np.sqrt(linear_fit(start, peak)[1].diagonal())
-        reach += np.abs(peak.point - start.phase.origin)
+        reach = _room(start, peak) + np.abs(peak.point - start.phase.origin)
         reach[len(start.coordinates.linear) :] = np.linalg.norm(
             reach[len(start.coordinates.linear) :]
         )
@@ -74,6 +72,11 @@ def with_posterior(inquiry: Inquiry, result: Climb, priors: Priors, samples: int
     except OutOfReach as error:
         return replace(result, no_posterior=str(error))
     return replace(result, posterior=found)
+
+
+def _room(start: StartRegion, peak: Peak) -> Array:
+    """(size,) how far a region must reach from the peak, so as not to cut its errors short."""
+    return _ROOMY * np.sqrt(linear_fit(start, peak)[1].diagonal())
 
 
 def _leverage(covariance: Array, order: int) -> float:
