@@ -2,7 +2,8 @@
 
 The search takes frequency and antenna pattern as constant within an SFT. The signal does not: its
 phase and its amplitude are both quadratic in time there, so the search's losses are real.
-What an orbit or a stray adds to that comes from `departure`.
+What an orbit or a stray adds to that comes from `departure`. Bins far from the signal follow from
+the near ones, by `wings`.
 """
 
 import math
@@ -18,6 +19,7 @@ from mcfollowup.kernels import cos_sin, f32, index, inline, kernel
 from mcfollowup.observation.antenna import TURN, sky_basis
 from mcfollowup.observation.geometry import EARTH_ROTATION, Geometry
 from mcfollowup.observation.observation import Observation
+from mcfollowup.signals import wings
 from mcfollowup.signals.departure import dense_bins, dense_spectra, departures, survey
 from mcfollowup.signals.fast_track import fast_track
 from mcfollowup.signals.source import Source
@@ -26,6 +28,7 @@ from mcfollowup.signals.track import Track
 C = 128  # SFTs whose samples stay in the cache
 _MAX_DEPARTURES = 1 << 20  # pairs of samples whose departures are held at a time
 _NO_DEPARTURES = np.empty((2, 0, 0), f32)
+_STEADY = 0.0, np.empty(0, int)  # the `survey` of an isolated star
 
 
 @dataclass(frozen=True)
@@ -36,37 +39,42 @@ class Signal:
 
     def add_to(self, out: Array, observation: Observation, first_bin: Array) -> None:
         doppler, duration = self.source.doppler, observation.sft_duration
-        path = fast_track(observation, doppler)
-        half = (out.shape[1] + 1) // 2
+        path, half = fast_track(observation, doppler), (out.shape[1] + 1) // 2
+        departs = doppler.binary or self.source.stray is not None
+        swing, sharp = survey(observation.geometry, self.source, duration) if departs else _STEADY
+        swing += EARTH_ROTATION * duration / np.pi
 
         # Heterodyned to the middle of the bins, the phase is a polynomial in the time from the
         # SFT's midpoint, in units of its length.
         phase = _phase(path.cycles, path.frequency, path.chirp, duration, first_bin, half)
-        away = float(np.abs(phase[1:]).max(axis=1).sum()) + EARTH_ROTATION * duration / np.pi
+        away, bend = np.abs(phase[1:]).max(axis=1).tolist()
+        own, near = None, wings.near_bins(bend + swing)
+        if max(away, half / 4) > near:  # The samples would grow with the distance, and the band.
+            own = (path.frequency * duration).astype(np.int64) - (near - 1)
+            phase = _phase(path.cycles, path.frequency, path.chirp, duration, own, near)
+            away, half = 1.0, near
+        pairs = _pairs(away + bend + swing, half)
+        if departs and len(observation) > C and pairs * len(observation) > _MAX_DEPARTURES:
+            self._add_by_halves(out, observation, first_bin)
+            return
 
         # So is the complex amplitude, as the Earth turns.
         taylor = _amplitude(observation, self.source)
         amplitude = np.concatenate([taylor.real, taylor.imag]).astype(f32)
-        weights = observation.amplitude_weights(doppler.frequency)
+        weights, extra = observation.amplitude_weights(doppler.frequency), _NO_DEPARTURES
         tensor = np.ascontiguousarray(observation.geometry.tensor)
-        if not doppler.binary and self.source.stray is None:
-            rule = _quadrature(half, _pairs(away, half))
-            _add_signal(out, phase, amplitude, tensor, weights, _NO_DEPARTURES, *rule)
-            return
-
-        swing, sharp = survey(observation.geometry, self.source, duration)
-        pairs = _pairs(away + swing, half)
-        if len(observation) > C and pairs * len(observation) > _MAX_DEPARTURES:
-            self._add_by_halves(out, observation, first_bin)
-            return
         if len(sharp):
             bins = first_bin[sharp] + np.arange(out.shape[1])[:, None]
             values = dense_bins(*_sharp_spectra(observation, self.source), bins) * weights[sharp]
             out[:, :, sharp] += np.array([values.real, values.imag])
             weights = weights.copy()
             weights[sharp] = 0
-        extra = _departures(observation.geometry, self.source, duration, pairs)
-        _add_signal(out, phase, amplitude, tensor, weights, extra, *_quadrature(half, pairs))
+        if departs:
+            extra = _departures(observation.geometry, self.source, duration, pairs)
+        made = out if own is None else np.zeros((2, 2 * near, len(own)), f32)
+        _add_signal(made, phase, amplitude, tensor, weights, extra, *_quadrature(half, pairs))
+        if own is not None:
+            wings.add_with_wings(out, made, first_bin - own)
 
     def _add_by_halves(self, out: Array, observation: Observation, first_bin: Array) -> None:
         for which in (slice(len(observation) // 2), slice(len(observation) // 2, None)):
