@@ -13,12 +13,12 @@ import numpy as np
 from mcfollowup.errors import InputError
 from mcfollowup.formats.ephemeris import ERFA
 from mcfollowup.formats.parsing.limits import MAX_SFTS
+from mcfollowup.formats.sft_bins import read_bins
 from mcfollowup.formats.sft_catalogue import (
     RECTANGULAR,
     Catalogue,
     Window,
     quiet_lal,
-    read_bins,
     read_catalogues,
 )
 from mcfollowup.formats.sft_coverage import Coverage
@@ -70,6 +70,18 @@ class SFTFiles:
     def _bands(self) -> np.ndarray:
         return np.array([(c.first_bin, c.stop_bin) for c in self.catalogues]).T
 
+    @cached_property
+    def numbers(self) -> list[np.ndarray]:
+        """Those of each file's SFTs."""
+        each = np.split(np.arange(self.coverage.count), np.cumsum([*map(len, self.starts.values())]))
+        of = dict(zip(self.starts, each, strict=False))
+        return [of[c.detector][rows] for c, rows in zip(self.catalogues, self.rows, strict=True)]
+
+    @cached_property
+    def number_ranges(self) -> np.ndarray:
+        """(2, files) from and up to which numbers each file has SFTs."""
+        return np.array([(own[0], own[-1] + 1) for own in self.numbers]).T
+
     def holding(self, low: int, stop: int) -> list[int]:
         """The indices of the files that have any of these bins."""
         return np.flatnonzero((self._bands[0] < stop) & (low < self._bands[1])).tolist()
@@ -118,9 +130,26 @@ def load_band(files: SFTFiles, first_bin: int, stop_bin: int) -> dict[str, np.nd
     for k in files.holding(first_bin, stop_bin):
         catalogue = files.catalogues[k]
         low, high = max(first_bin, catalogue.first_bin), min(stop_bin, catalogue.stop_bin)
-        columns = slice(low - first_bin, high - first_bin)
-        bands[catalogue.detector][files.rows[k], columns] = read_bins(catalogue, low, high)
+        bins, name = read_bins(catalogue, low, high), catalogue.detector
+        if bins.shape == bands[name].shape:
+            bands[name] = bins
+        else:
+            bands[name][files.rows[k], low - first_bin : high - first_bin] = bins
     return bands
+
+
+def load_some(files: SFTFiles, numbers: np.ndarray, first_bin: int, stop_bin: int) -> np.ndarray:
+    """(n, bins) `load_band` for the SFTs with these rising numbers. No others are read."""
+    bins = np.zeros((len(numbers), stop_bin - first_bin), np.complex64)
+    holding = np.array(files.holding(first_bin, stop_bin), int)
+    lows, stops = np.searchsorted(numbers, files.number_ranges[:, holding])
+    for k in holding[lows < stops].tolist():
+        catalogue, own = files.catalogues[k], files.numbers[k]
+        places = np.searchsorted(numbers, own).clip(max=len(numbers) - 1)
+        some = replace(catalogue, sfts=catalogue.sfts[wanted := numbers[places] == own])
+        low, high = max(first_bin, catalogue.first_bin), min(stop_bin, catalogue.stop_bin)
+        bins[places[wanted], low - first_bin : high - first_bin] = read_bins(some, low, high)
+    return bins
 
 
 def write_sfts(

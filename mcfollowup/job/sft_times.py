@@ -43,6 +43,8 @@ def chosen_starts(job: Job, inputs: Inputs, detector: str) -> Array:
 
 def independent(starts: Array, duration: float, what: str, hint: str = "") -> Array:
     """As many of the SFTs as do not overlap. Those that do would count the same noise twice."""
+    if (np.diff(starts) >= duration).all():
+        return starts
     kept = times.disjoint(starts, duration)
     if len(kept) < len(starts):
         notice(

@@ -10,7 +10,7 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.errors import InputError, OutOfReach
-from mcfollowup.formats.sfts import SFTFiles
+from mcfollowup.formats.sfts import SFTFiles, load_some
 from mcfollowup.notices import notice
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.observation import Observation
@@ -240,15 +240,12 @@ class Archive:
         stop = min(low + _SAMPLE_BINS, last)
         if isinstance(files, Simulated) or stop - low < 3:
             return {}
-        band = band_of(files, False, self.shared) if self.estimate else self._band
-        window, samples = band.hold(low, stop), {}
-        held = files.coverage.holds(band.numbers(whole), low, stop)
+        numbers, samples = self._band.numbers(whole), {}
         for name in whole.detectors:
-            if not len(mine := np.flatnonzero(held & (whole.detector == NAMES.index(name)))):
-                continue
-            mine = mine[:: math.ceil(len(mine) / _SAMPLE_SFTS)]
-            columns = band.columns(whole)[mine]
-            samples[name] = mine, window.bins[low - window.first : stop - window.first, columns]
+            mine = np.flatnonzero(whole.detector == NAMES.index(name))
+            if len(mine := mine[files.coverage.holds(numbers[mine], low, stop)]):
+                mine = mine[:: math.ceil(len(mine) / _SAMPLE_SFTS)]
+                samples[name] = mine, load_some(files, numbers[mine], low, stop).T
         return samples
 
     def _floors(

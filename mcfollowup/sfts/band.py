@@ -25,7 +25,7 @@ MEDIAN_POWER = sum(1 / k for k in range(_HALF + 1, MEDIAN_WINDOW + 1))  # of noi
 _HIGHEST = np.float32(1e38)
 _CHUNK = 64  # bins that are loaded together
 _MANY_FILES, _AHEAD, _MOST_AHEAD = 500, 1024, 2e7  # in a band; bins of each SFT; those of all
-_PIECE = 4e6  # bins of all SFTs that are whitened at a time
+_PIECE = 4e6  # bins of all SFTs that are whitened at a time; twice as many are only copied
 _KEPT, _KEPT_SHARED, _MAX_HELD = 5e7, 1e8, 4e8  # bins of all SFTs, at up to 12 bytes each
 
 Hertz = tuple[float, float]
@@ -93,9 +93,10 @@ class Band:
             if window is None or low < window.first or stop > window.first + len(window.ready):
                 self.window = window = self._place(low, stop)
             low, stop = low - window.first, stop - window.first
+            piece = _PIECE * (2 - self.whiten)
             while not window.ready[low:stop].all():
                 first = (low + int(window.ready[low:stop].argmin())) // _CHUNK * _CHUNK
-                most = min(stop - first, max(_PIECE / len(self._keys), 4 * _CHUNK))
+                most = min(stop - first, max(piece / len(self._keys), 4 * _CHUNK))
                 ahead = window.ready[first : first + math.ceil(most / _CHUNK) * _CHUNK]
                 self._fill(window, first, first + (int(ahead.argmax()) or len(ahead)))
         return window
@@ -122,7 +123,7 @@ class Band:
             bins = read_bins(Synthesised(files), files.observation, first + low, stop - low)
             window.bins[low:stop] = bins.T
         elif not self.whiten:
-            window.bins[low:stop] = self._load(first + low, first + stop)
+            self._load(window.bins[low:stop], first + low)
         else:
             window.bins[low:stop], window.level[low:stop] = 0, np.nan
             for patch in files.coverage.within(first + low, first + stop):
@@ -143,29 +144,31 @@ class Band:
                 )
             window.whole[low:stop] = held == files.coverage.count
 
-    def _load(self, low: int, stop: int) -> Array:
-        """(bins, SFTs) as they stand in the files."""
-        files = self.files
+    def _load(self, bins: Array, low: int) -> None:
+        """Fill (bins, SFTs) from the bin `low` on, as they stand in the files."""
+        from mcfollowup.sfts.kernels import into_columns  # Numba, which plans can do without
+
+        files, stop = self.files, low + len(bins)
         assert isinstance(files, SFTFiles)
         first, last, loaded = self._loaded
         if low < first or stop > last:
             first, last = bins_to_read(files, low, stop)
             loaded = load_band(files, first, last)
             self._loaded = (first, last, loaded) if last - first > stop - low else (0, 0, {})
-        bins = np.empty((len(self._keys), stop - low), np.complex64)
         for name, places in self._places.items():
-            bins[places] = loaded[name][:, low - first : stop - first]
-        return bins.T
+            into_columns(bins, places, loaded[name], low - first)
 
     def _whitened(
         self, low: int, stop: int, patch: Patch, columns: Array | slice
     ) -> tuple[Array, Array]:
         """As in LALPulsar, bins near a band's edge take the level of the nearest whole window."""
-        from mcfollowup.sfts.kernels import running_median  # Numba, which plans can do without
+        from mcfollowup.sfts.kernels import running_median
 
         centres = np.arange(low, stop).clip(patch.first + _HALF, patch.stop - _HALF - 1)
         first = int(centres[0]) - _HALF
-        bins = np.ascontiguousarray(self._load(first, int(centres[-1]) + _HALF + 1)[:, columns])
+        bins = np.empty((int(centres[-1]) + _HALF + 1 - first, len(self._keys)), np.complex64)
+        self._load(bins, first)
+        bins = np.ascontiguousarray(bins[:, columns])
         # Zeros are no noise. Taken in turn as the lowest and the highest, they leave the median be.
         moduli, odd = np.abs(bins), (first + np.arange(len(bins)))[:, None] % 2 == 1
         zero = moduli < np.finfo(np.float32).tiny
