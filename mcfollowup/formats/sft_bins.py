@@ -33,15 +33,15 @@ def read_bins(catalogue: Catalogue, first_bin: int, stop_bin: int) -> Array:
             modified = os.fstat(file).st_mtime_ns
         finally:
             os.close(file)
-    except OSError:
+        if modified != catalogue.modified:
+            _check_again(path, modified)
+    except (OSError, InputError):
         checksums = b""
     if checksums != sfts["checksum"].astype(order + "u8").tobytes():
         raise InputError(  # Not `OutOfReach`: once the file is restored, a rerun must try again.
             f"The SFT file {path} is missing, or has changed since it was checked. Restore it and "
             "run again, or start with a new output file."
         )
-    if modified != catalogue.modified:
-        _check_again(path, modified)
     return bins.astype(np.complex64, copy=False)
 
 

@@ -73,7 +73,9 @@ class SFTFiles:
     @cached_property
     def numbers(self) -> list[np.ndarray]:
         """Those of each file's SFTs."""
-        each = np.split(np.arange(self.coverage.count), np.cumsum([*map(len, self.starts.values())]))
+        each = np.split(
+            np.arange(self.coverage.count), np.cumsum([*map(len, self.starts.values())])
+        )
         of = dict(zip(self.starts, each, strict=False))
         return [of[c.detector][rows] for c, rows in zip(self.catalogues, self.rows, strict=True)]
 

@@ -23,7 +23,7 @@ MEDIAN_WINDOW = 101  # LALPulsar's default
 _HALF = MEDIAN_WINDOW // 2
 MEDIAN_POWER = sum(1 / k for k in range(_HALF + 1, MEDIAN_WINDOW + 1))  # of noise with mean 1
 _HIGHEST = np.float32(1e38)
-_CHUNK = 64  # bins that are loaded together
+_CHUNK, _BESIDE = 64, 12  # bins that are loaded together, and to each side of those asked for
 _MANY_FILES, _AHEAD, _MOST_AHEAD = 500, 1024, 2e7  # in a band; bins of each SFT; those of all
 _PIECE = 4e6  # bins of all SFTs that are whitened at a time; twice as many are only copied
 _KEPT, _KEPT_SHARED, _MAX_HELD = 5e7, 1e8, 4e8  # bins of all SFTs, at up to 12 bytes each
@@ -93,6 +93,9 @@ class Band:
             if window is None or low < window.first or stop > window.first + len(window.ready):
                 self.window = window = self._place(low, stop)
             low, stop = low - window.first, stop - window.first
+            if not window.ready[low:stop].all():  # A search soon reads beside this, too.
+                low = max(low - _BESIDE, first - window.first, 0)
+                stop = min(stop + _BESIDE, last - window.first, len(window.ready))
             piece = _PIECE * (2 - self.whiten)
             while not window.ready[low:stop].all():
                 first = (low + int(window.ready[low:stop].argmin())) // _CHUNK * _CHUNK

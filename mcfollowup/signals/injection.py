@@ -26,6 +26,9 @@ from mcfollowup.signals.source import Source
 from mcfollowup.signals.track import Track
 
 C = 128  # SFTs whose samples stay in the cache
+# The samples grow with a signal's distance from the bins, and their transform with its cube. So
+# only as few bins as a demodulation reads are made directly from afar, and from at most this far.
+_FEW_BINS, _DIRECT = 32, 128
 _MAX_DEPARTURES = 1 << 20  # pairs of samples whose departures are held at a time
 _NO_DEPARTURES = np.empty((2, 0, 0), f32)
 _STEADY = 0.0, np.empty(0, int)  # the `survey` of an isolated star
@@ -49,7 +52,7 @@ class Signal:
         phase = _phase(path.cycles, path.frequency, path.chirp, duration, first_bin, half)
         away, bend = np.abs(phase[1:]).max(axis=1).tolist()
         own, near = None, wings.near_bins(bend + swing)
-        if max(away, half / 4) > near:  # The samples would grow with the distance, and the band.
+        if max(away, half / 4) > max(near, _DIRECT * (half <= _FEW_BINS / 2)):
             own = (path.frequency * duration).astype(np.int64) - (near - 1)
             phase = _phase(path.cycles, path.frequency, path.chirp, duration, own, near)
             away, half = 1.0, near

@@ -6,13 +6,18 @@ import numpy as np
 import pytest
 
 from mcfollowup.errors import InputError
-from mcfollowup.formats import sfts
-from mcfollowup.formats.sfts import load_band, scan_sfts, write_sfts
+from mcfollowup.formats import sft_bins, sft_catalogue, sfts
+from mcfollowup.formats.sfts import load_band, load_some, scan_sfts, write_sfts
 
 STARTS = 1238166018 + np.array([0, 1800, 7000.5])
 BINS = (1e-22 * (np.arange(30) + 1j).reshape(3, 10)).astype(np.complex64)
 
-pytestmark = pytest.mark.usefixtures("lalpulsar")
+
+@pytest.fixture(autouse=True, params=["LALPulsar", "compiled"])
+def _check(request, lalpulsar, monkeypatch):
+    """Every test runs with both checks of the files."""
+    monkeypatch.setattr(sft_catalogue, "_LARGE", np.inf if request.param == "LALPulsar" else -1)
+    monkeypatch.setattr(sft_bins, "_BLOCK", 2**19 if request.param == "LALPulsar" else 2**9)
 
 
 def put(folder, *, detector="H1", starts=STARTS, duration=1800, first_bin=1000, bins=BINS):
@@ -81,6 +86,8 @@ def test_any_pieces_of_the_same_data_give_just_the_bins_that_they_hold(tmp_path,
         low, stop = np.sort(rng.choice(range(files.first_bin, files.stop_bin + 1), 2, False))
         part = np.s_[:, low - 1000 : stop - 1000]
         np.testing.assert_array_equal(load_band(files, low, stop)["H1"], (data * held)[part])
+        few = np.sort(rng.choice(numbers, rng.choice([1, 5, len(numbers)]), replace=False))
+        np.testing.assert_array_equal(load_some(files, few, low, stop), (data * held)[part][few])
         np.testing.assert_array_equal(files.coverage.held(low, stop), held[part].sum(axis=1))
         np.testing.assert_array_equal(files.coverage.holds(numbers, low, stop), held[part].all(1))
 

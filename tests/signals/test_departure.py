@@ -36,7 +36,7 @@ KERNEL = 1 - 1 / (8 * np.pi**2)  # the share of the power in the kernel's 16 bin
         (TIGHT, Several((GLITCH, DECAY))),
     ],
 )
-@pytest.mark.parametrize(("lowest", "count"), [(-8, 17), (-150, 201)])
+@pytest.mark.parametrize(("lowest", "count"), [(-8, 17), (-150, 201), (200, 16)])
 def test_bins_are_the_fourier_transform_of_the_exact_strain(orbit, stray, lowest, count):
     data = observation(0.09, ("H1",))
     wave = replace(source(data, doppler(data, delta=0.7, **orbit), 1e4), stray=stray)

@@ -7,6 +7,7 @@ from scipy import stats
 from mcfollowup.fstat.targeted import targeted
 from mcfollowup.observation.geometry import locate
 from mcfollowup.sfts.protocol import read_bins
+from mcfollowup.signals import injection
 from mcfollowup.signals.injection import Signal
 from mcfollowup.signals.population import Population
 from mcfollowup.signals.track import Track, expected_mean_two_f, sft_loss, snr2_per_sft
@@ -42,6 +43,27 @@ def test_a_bin_is_the_same_in_any_band(frequency, lowest, count):
     for first, size in ((lowest, count), (-count // 2, count)):
         bins = read_bins(Signal(wave), data, centre + first, size)
         assert np.abs(bins - wide[:, 400 + first :][:, :size]).max() < 2e-4 * np.abs(wide).max()
+
+
+def test_a_wave_that_crosses_thousands_of_bins_needs_few_samples(monkeypatch):
+    """Its bins at a fixed frequency are those of a plain transform, however far away it is."""
+    data = observation(180)
+    data = data.take(slice(None, None, 1000))
+    wave = source(data, doppler(data, frequency=960, f1dot=-1e-7), 1e4)
+    asked, quadrature = [], injection._quadrature
+    monkeypatch.setattr(injection, "_quadrature", lambda *a: asked.extend(a) or quadrature(*a))
+    low = 960 * 1800 - 2048
+    wide, few = (read_bins(Signal(wave), data, low, count) for count in (4096, 16))
+    assert 0 < max(asked) < 20
+    share, scale = (np.arange(2**15) + 0.5) / 2**15, np.sqrt(1800 / 2) / 1e-23
+    for i in (0, 7, len(data) - 1):
+        time = data.starts[i] + 1800 * share
+        path = Track(locate(time, np.full(len(time), data.detector[i])), wave.doppler)
+        strain = wave.amplitudes @ path.antenna * np.exp(2j * np.pi * (path.cycles % 1))
+        bins = np.fft.fft(strain * np.exp(-2j * np.pi * low * share))[:4096] / 2**15 * scale
+        bins *= np.exp(-1j * np.pi * np.arange(4096) / 2**15)
+        assert wide[i] == pytest.approx(bins, rel=0.03, abs=1e-5 * wave.h0 * scale)
+        assert few[i] == pytest.approx(bins[:16], rel=0.03, abs=1e-5 * wave.h0 * scale)
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,8 @@ def count_modes(landscape: Landscape, points: Array) -> int:
 
 def _modes(landscape: Landscape, points: Array, dimensions: int) -> int:
     linked = landscape.around(points).squares(points) < _LINK**2 + max(dimensions - 4, 0)
+    if linked[linked[linked.sum(axis=1).argmax()]].any(axis=0).mean() >= MODES_HOLD:
+        return 1  # Most lie within two links of one sample.
     sizes = np.sort(np.bincount(connected_components(csr_array(linked), directed=False)[1]))[::-1]
     return int(np.searchsorted(np.cumsum(sizes), MODES_HOLD * len(points))) + 1
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,6 +22,7 @@ _MOST_SFTS, _MOST_PATCHES = 1_000_000, 64  # over all the demodulations
 _LONG_GAP, _MOST_RUNS = 0.1, 6  # a gap over this share of the span parts two runs
 
 
+@lru_cache(maxsize=4)
 def run_edges(observation: Observation) -> Array:
     """The index of the first SFT of each run, and then n. Gaps between runs give fringes."""
     gaps = np.diff(observation.geometry.time)
@@ -59,7 +60,8 @@ class Patch:
     @cached_property
     def envelope(self) -> Array:
         """The same with each run's amplitudes free: the envelope of the fringes."""
-        return self._fisher(run_edges(self.sums.demodulated.phase.observation))
+        edges = run_edges(self.sums.demodulated.phase.observation)
+        return self._fisher(edges) if len(edges) > 2 else self.peak
 
     @cached_property
     def across_gaps(self) -> tuple[Array, Array]:
@@ -135,6 +137,8 @@ class Likelihood:
 
     def nearest(self, points: Array) -> Iterator[tuple[Patch, Array]]:
         """The patches, each with the indices of its points."""
+        if len(self.patches) == 1:
+            return iter([(self.patches[0], np.arange(len(points)))] if len(points) else [])
         choice = np.argmin([patch.distances(points) for patch in self.patches], axis=0)
         return ((self.patches[k], np.flatnonzero(choice == k)) for k in np.unique(choice))
 
@@ -150,7 +154,8 @@ class Likelihood:
                 rough = Overlaps(*patch.sums(own[~loud], _ROUGH))
                 f[:, which[~loud]], matrix[:, which[~loud]] = rough.f, rough.matrix
                 loud[~loud] = rough.statistic > self.top * (1 - 2 * _ROUGH) - _NEGLIGIBLE
-            f[:, which[loud]], matrix[:, which[loud]] = patch.sums(own[loud], exact)
+            if loud.any():
+                f[:, which[loud]], matrix[:, which[loud]] = patch.sums(own[loud], exact)
         overlaps = Overlaps(f, matrix)
         self.top = float(np.max(overlaps.statistic, initial=self.top))
         return overlaps

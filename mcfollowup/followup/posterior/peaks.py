@@ -40,6 +40,8 @@ class Landscape:
             balls = Balls(self.region.coordinates, shape, centres[which])
             parts.append((float(len(which)), Mixture.of(balls)))
             order.append(which)
+        if len(parts) == 1:
+            return parts[0][1]
         return Mixture.joined(parts).take(np.argsort(np.concatenate(order)))
 
     def heights(self, points: Array) -> Array:
@@ -63,6 +65,8 @@ class Landscape:
                 better = (found := self.heights(tried)) > heights[going[each]]
                 moved, each = going[each[better]], each[~better]
                 points[moved], heights[moved] = tried[better], found[better]
+                if not len(each):
+                    break
             if not len(going := going[heights[going] > before + 0.1]):
                 break
         return points, heights
@@ -87,8 +91,9 @@ class Landscape:
 
     def _distinct(self, points: Array, heights: Array) -> tuple[Array, Array]:
         order = np.argsort(-heights)[: np.sum(heights >= heights.max() - _DEPTH)]
-        close = self.around(points[order]).squares(points[order]) < _APART**2
-        order = order[~np.triu(close, 1).any(axis=0)][:_MOST]
+        if len(order) > 1:
+            close = self.around(points[order]).squares(points[order]) < _APART**2
+            order = order[~np.triu(close, 1).any(axis=0)][:_MOST]
         return points[order], heights[order]
 
     def _scouts(self, peaks: Array, rng: np.random.Generator) -> Array:
