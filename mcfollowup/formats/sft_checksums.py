@@ -77,7 +77,7 @@ def _walk(words: Array, first: Array, place: int) -> tuple[Array, int, int]:
 
 
 @inline
-def _halves(word: Any) -> tuple[int, int]:
+def _halves(word: Any) -> tuple[Any, Any]:
     return np.int64(np.int32(word & u64(2**32 - 1))), np.int64(word) >> 32
 
 
