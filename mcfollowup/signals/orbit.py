@@ -20,6 +20,7 @@ PLAIN = ("period_at_tp", "ecc", "argp", "argp_at_tp")
 SEARCHABLE = COORDINATES + PLAIN
 MAX_ECC = 0.99
 MAX_SPEED = 0.1  # of light's, along the line of sight; the orbit is Newtonian
+_SHORT = 0.25  # radians of an orbit, within which its frequency is nearly a straight line in time
 _STEP = 1e-5  # in the orbit's shape, for their derivatives
 
 
@@ -100,6 +101,15 @@ def phase_slopes(path: Track, names: Sequence[str]) -> Array:
             out[:, k] = (below - above) / (2 * _STEP)
     out *= path.intrinsic_frequency
     return out
+
+
+def turn_in_segment(doppler: Doppler, length: float) -> float:
+    """The share of an orbit's swing in phase that a segment of this length (s) can see.
+
+    It is the angle that the star turns in that time, at its fastest. From `_SHORT` on it is all.
+    """
+    speed = math.tau / doppler.period * math.sqrt((1 + doppler.ecc) / (1 - doppler.ecc) ** 3)
+    return speed * length if speed * length < _SHORT else 1.0
 
 
 def peak_speed(asini: float, period: float, ecc: float) -> float:

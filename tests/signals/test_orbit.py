@@ -1,12 +1,21 @@
 """Orbits: Kepler's equation against LALPulsar's, and the coordinates that are searched."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 
-from mcfollowup.signals.orbit import COORDINATES, difference, moved, orbit_problem, phase_slopes
+from mcfollowup.signals.orbit import (
+    COORDINATES,
+    difference,
+    moved,
+    orbit_problem,
+    phase_slopes,
+    turn_in_segment,
+)
 from mcfollowup.signals.source import ORBIT, Doppler
 from mcfollowup.signals.track import Track, orbital_delays
 from tests.support.builders import DAY, START, doppler, observation
@@ -102,3 +111,11 @@ def test_records_of_every_kind_keep_their_orbit():
 def test_impossible_orbits_are_named(orbit, words):
     assert words in orbit_problem(*orbit)
     assert orbit_problem(1.44, 68023.7, 0) == orbit_problem(0, 0, 0) == ""
+
+
+def test_a_short_segment_sees_the_angle_that_the_star_turns_at_periapsis():
+    wave = Doppler(alpha=0, delta=0, frequency=100, ref_time=0, asini=1, period=1e6, tp=0, ecc=0.5)
+    anomaly = optimize.brentq(lambda e: e - 0.5 * math.sin(e) - math.tau * 500 / 1e6, 0, 1)
+    turned = 4 * math.atan(math.sqrt(3) * math.tan(anomaly / 2))
+    assert turn_in_segment(wave, 1000) == pytest.approx(turned, rel=1e-3)
+    assert turn_in_segment(wave, 86400) == 1

@@ -1,0 +1,96 @@
+"""How far one table serves, and how long its blocks may be. No kernels."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mcfollowup.arrays import Array
+from mcfollowup.observation.observation import Observation
+from mcfollowup.signals.orbit import turn_in_segment
+from mcfollowup.space.balls import MISMATCH, Balls
+from mcfollowup.space.local import LocalPhase
+
+OVERSAMPLING = 5
+"""Columns in a segment's resolution, 1 / T. The cubic between them loses 0.3% of SNR^2."""
+SPARE = 6
+"""Columns to each side of the furthest track, for the cubic and for a climb to a peak's top."""
+STRETCH = 1.25
+"""How much further than the points that it was made for a table serves, as those are a sample."""
+
+_LOSS = 0.02  # of SNR^2, what blocks may cost the furthest template
+_CENTRE_LOSS = 0.04  # and what its distance from the centre may: `ROUNDING` has both
+_WIDEST = 12.0  # how far a table reaches, as the root mean square change in frequency over 1 / T
+_SAMPLED = 1000  # SFTs, on which the blocks' loss is judged
+_FEWER = 1.2  # by this much in the squares of their numbers, as one table costs more
+_FEWEST_BLOCKS, _FINER = 32, 1.3
+
+
+def choose_blocks(phase: LocalPhase, stage: Observation, offsets: Array) -> tuple[Array, Array]:
+    """The longest blocks for these offsets: each segment's block, and each block's middle SFT.
+
+    An offset's frequency is taken at that SFT. Where it is df elsewhere, (pi df T)^2 / 3 is lost.
+    """
+    time, edges = stage.geometry.time, stage.edges
+    some = np.arange(0, len(time), len(time) // _SAMPLED | 1)
+    segment, weights = np.searchsorted(edges, some, "right") - 1, phase.weights[some]
+    hertz, since = offsets @ phase.rates[:, some], time[edges[:-1]] - time[0]
+    length, longest = stage.span / _FEWEST_BLOCKS, stage.longest_segment
+    while True:
+        new = np.diff(np.floor(since / length), prepend=-1) > 0
+        bounds, blocks = np.append(edges[:-1][new], len(time)), np.cumsum(new) - 1
+        middles = (bounds[:-1] + bounds[1:]) // 2
+        square = (hertz - offsets @ phase.rates[:, middles[blocks[segment]]]) ** 2 @ weights
+        loss = (math.pi * longest) ** 2 / 3 * square.max() / weights.sum()
+        if loss <= _LOSS or length < longest:
+            return blocks, middles
+        length /= max(math.sqrt(min(loss / _LOSS, 16)), _FINER)
+
+
+def served(phase: LocalPhase, stage: Observation) -> Array:
+    """(size, size) one table serves the offsets from its centre with `offset @ this @ offset <= 1`.
+
+    It has the centre's antenna patterns, and of an offset's phase only the part that rises steadily
+    within each segment. Neither matters to a segment of two SFTs, whose 2F is their power.
+    """
+    form = phase.drift * (stage.longest_segment / _WIDEST) ** 2
+    if np.diff(stage.edges).max() <= 2:
+        return form
+    bounds = stage.edges[:-1], np.diff(stage.edges)
+    weights, time = phase.weights, stage.geometry.time - stage.middle
+
+    def mean(values: Array) -> Array:
+        sums = stage.segment_sums(values * weights) / stage.segment_sums(weights)
+        return np.repeat(sums, bounds[1], axis=-1)
+
+    left = phase.slopes - mean(phase.slopes) - mean(phase.rates) * (time - mean(time))
+    antenna = np.diag(np.arange(len(form)) >= len(phase.coordinates.linear))
+    return form + (math.tau**2 * (left * weights) @ left.T + antenna) / _CENTRE_LOSS
+
+
+def groups(points: Array, form: Array) -> Iterator[Array]:
+    """The indices of points that one table serves. Too wide a set is halved across its length."""
+    left = [np.arange(len(points))] if len(points) else []
+    while left:
+        offsets = points[which := left.pop()]
+        offsets -= offsets.mean(axis=0)
+        pulls = offsets @ form
+        squares = np.einsum("ij,ij->i", pulls, offsets)
+        if squares.max() <= 1:
+            yield which
+        else:
+            side = offsets @ pulls[squares.argmax()] > 0
+            left += [which[side], which[~side]]
+
+
+def suits(phase: LocalPhase, stage: Observation) -> bool:
+    """Whether a peak in these segments takes fewer tables than it would linear phases."""
+    coordinates = phase.coordinates
+    if not coordinates.orbit or stage.geometry is not phase.observation.geometry:
+        return False
+    if turn_in_segment(coordinates.base, stage.longest_segment) == 1:
+        return False
+    linear = np.diag((coordinates.orbit_reach(stage.span) / 2) ** -2.0)
+    ball = Balls(coordinates, phase.metric(stage.edges) / MISMATCH, phase.origin[None])
+    tables, phases = (np.prod(1 + ball.squares(form)) for form in (served(phase, stage), linear))
+    return bool(_FEWER * tables < phases)
