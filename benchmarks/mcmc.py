@@ -1,30 +1,30 @@
 """The ladder beside PyFstat's `MCMCFollowUpSearch`: `python -m benchmarks.mcmc`.
 
 Both start from the same candidate and region, read the same SFT files, and use the same stages.
-Both are timed in CPU seconds, from reading the band to the result, without imports and compilation.
-Our time also holds the vetoes, the errors and the amplitudes. Opening the files, which verifies
-their checksums once for all their candidates, is timed apart.
+Both are timed in CPU seconds, from the names of the files to the result. What a process does only
+once is left out: imports, compilation, and our unpacking of the ephemeris. Our time holds the check
+of every checksum, the vetoes, the errors and the posterior.
 
-PyFstat runs with ever heavier settings, until one of them finds every signal. Only that run counts.
+PyFstat runs with the lightest settings that are known to find every signal. With `--tune` it runs
+with ever heavier ones until one does, and only that run counts.
 """
 
 import argparse
+import gc
 import json
-import multiprocessing
-import resource
 import sys
 import tempfile
 import time
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg  # noqa: F401  (loads the BLAS that the kernels call, so that it can be limited)
-from threadpoolctl import threadpool_limits
 
 import mcfollowup
+from benchmarks import measure
 from mcfollowup.campaign.follow_up import FollowUp
 from mcfollowup.errors import InputWarning
 from mcfollowup.job.file import with_settings
@@ -33,11 +33,9 @@ from mcfollowup.signals.source import Doppler
 from mcfollowup.space.start import StartRegion
 
 JOBS = Path(__file__).resolve().parents[1] / "jobs"
-CASES = {"isolated": ("ladder.yaml", 200), "scox1": ("scox1.yaml", 30)}  # job, least speed ratio
 FOUND = 0.95  # of the 2F at the injection, what the peer must reach to have found it
 SAME = 0.995  # LALPulsar's 2F is single precision, and has a peak of its own close to ours
-MEMORY = 1e9
-threadpool_limits(1)
+MEMORY, FORECAST = 1e9, 1.5  # bytes, and the factor by which `--dry-run` may be out
 
 
 class Settings(NamedTuple):
@@ -61,8 +59,16 @@ LIGHTEST_FIRST = [
     Settings(100, 3, 300),
 ]
 
+# The job, the ratio that it must reach and aims at, and the lightest settings that find all.
+CASES = {
+    "isolated": ("ladder.yaml", 100, 300, Settings(20, 1, 50)),
+    "scox1": ("scox1.yaml", 30, 100, Settings(20, 1, 25)),
+}
+
 
 class Ours(NamedTuple):
+    """A row, and the CPU seconds to open its files and to follow it up. The row has their `forecast`."""
+
     row: dict
     opening: float
     seconds: float
@@ -88,17 +94,19 @@ def make_signal(job, seed, folder):
 
 
 def ladder(job, cases):
-    """Each row with the seconds to open and to follow up, and the peak bytes of this process."""
+    """`Ours` for each (pattern, candidate), and the peak bytes of this process."""
     warnings.simplefilter("ignore", InputWarning)  # of the job's keys that only trials use
     found = []
     for pattern, candidate in 2 * cases:  # the first round loads the kernels
+        work = None
+        gc.collect()  # of the last round's bins
         begin = time.process_time()
         table = candidate.columns() | {"ref_time": candidate.ref_time}
         work = FollowUp.from_files(job, sfts=pattern, candidates=table)
-        opened = time.process_time()
-        found.append(Ours(work.run(0, 0), opened - begin, time.process_time() - opened))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return found[len(cases) :], peak * (1 if sys.platform == "darwin" else 1024)
+        opened, row = time.process_time(), work.run(0, 0)
+        seconds = time.process_time() - opened
+        found.append(Ours(row | {"forecast": work.estimate(0)[0]}, opened - begin, seconds))
+    return found[len(cases) :], measure.process_bytes()
 
 
 def lightest(signals, stages, choices):
@@ -113,7 +121,7 @@ def lightest(signals, stages, choices):
                 signals[k].pattern, signals[k].start, stages[k], settings, seed=k + 1
             )
             injected = statistic(signals[k].source)
-            print(f"  {settings}: signal {k}, 2F {two_f:.1f} of {injected:.1f}, {seconds:.1f} s")
+            _say(f"{settings}: signal {k}, 2F {two_f:.1f} of {injected:.1f}, {seconds:.1f} s")
             if two_f < FOUND * injected:
                 order = [k, *(other for other in order if other != k)]  # the hardest goes first
                 break
@@ -122,54 +130,69 @@ def lightest(signals, stages, choices):
     return None, []
 
 
-def compare(job, count, least_ratio, choices=LIGHTEST_FIRST):
-    """Print the comparison on `count` signals of a job, and return its misses."""
+def side_by_side(job, count, choices):
+    """Print the comparison on `count` signals of a job.
+
+    Returns its label, our mean seconds, the peer's, how that ran, and whether nothing else missed.
+    """
     same_model = {"followup.spindowns": job.followup.spindowns}  # The peer adds none by itself.
     job = with_settings(job, {"observation.ephemeris": "DE405"} | same_model)
     with tempfile.TemporaryDirectory() as folder:
         signals = [make_signal(job, k + 1, Path(folder, str(k))) for k in range(count)]
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            ours, peak = pool.apply(ladder, (job, [(s.pattern, s.candidate) for s in signals]))
+        ours, peak = measure.apart(ladder, job, [(s.pattern, s.candidate) for s in signals])
         if lost := [k for k, run in enumerate(ours) if run.row["verdict"] != "confirmed"]:
-            return [f"signal {k} is {ours[k].row['verdict']}" for k in lost]
+            sys.exit(f"MISSED: signal {lost[0]} is {ours[lost[0]].row['verdict']}")
         stages = [[stage["segments"] for stage in json.loads(run.row["stages"])] for run in ours]
         settings, theirs = lightest(signals, stages, choices)
     if settings is None:
-        return ["no settings let PyFstat find every signal"]
+        sys.exit("MISSED: PyFstat does not find every signal with these settings; try --tune")
 
-    print(f"PyFstat with {settings}\n")
-    print("| Segments | PyFstat's 2F | Its 2F at our template | Our 2F | PyFstat | Ladder |")
-    print("|---|---|---|---|---|---|")
-    misses = []
-    for k, (two_f, peer_seconds, statistic) in enumerate(theirs):
-        row, _, seconds = ours[k]
-        at_ours = statistic(Doppler.from_record(row))
-        print(
-            f"| {', '.join(map(str, stages[k]))} | {two_f:.1f} | {at_ours:.1f} | "
-            f"{row['two_f']:.1f} | {peer_seconds:.1f} s | {seconds:.2f} s |"
+    misses = [f"{peak / 1e6:.0f} MB of memory"] * (peak > MEMORY)
+    for k, ((two_f, peer_seconds, statistic), run) in enumerate(zip(theirs, ours, strict=True)):
+        at_ours = statistic(Doppler.from_record(run.row))
+        _say(
+            f"signal {k}, in {', '.join(map(str, stages[k]))} segments: PyFstat has {two_f:.1f} "
+            f"after {peer_seconds:.1f} s, and {at_ours:.1f} at our template; we have "
+            f"{run.row['two_f']:.1f} after {run.opening:.3f} s to open and {run.seconds:.3f} s more"
         )
-        if row["two_f"] < two_f or at_ours < SAME * two_f:
+        if run.row["two_f"] < two_f or at_ours < SAME * two_f:
             misses.append(f"PyFstat reaches a higher 2F on signal {k}")
-    peer_total, total = sum(run[1] for run in theirs), sum(run.seconds for run in ours)
-    ratio, opening = peer_total / total, sum(run.opening for run in ours)
-    print(f"\n{ratio:.0f} times as fast (at least {least_ratio}), in {peak / 1e6:.0f} MB")
-    print(f"{peer_total / (total + opening):.0f} times with the opening of each signal's files\n")
-    misses += [f"only {ratio:.0f} times as fast"] * (ratio < least_ratio)
-    return misses + [f"{peak / 1e6:.0f} MB of memory"] * (peak > MEMORY)
+    total = sum(run.opening + run.seconds for run in ours)
+    share = sum(run.row["forecast"] for run in ours) / total
+    _say(f"forecast over time {share:.2f}")
+    misses += ["the forecast"] * (not 1 / FORECAST < share < FORECAST)
+    for miss in misses:
+        _say(f"MISSED: {miss}")
+    label = f"One candidate of `{job.name}` with opening its files, {peak / 1e6:.0f} MB"
+    peer_mean = np.mean([run[1] for run in theirs])
+    return label, total / count, peer_mean, f"PyFstat's MCMC with {settings}", not misses
+
+
+def _say(text):
+    print(f"({text})", file=sys.stderr, flush=True)
+
+
+def compare(job, count, least_ratio, choices=LIGHTEST_FIRST, aim=""):
+    """Print the row of any job, and return its misses."""
+    met = measure.speed_table([(least_ratio, aim, partial(side_by_side, job, count, choices))])
+    return [] if met else [job.name]
+
+
+def rows():
+    """(must reach, aim, function) for the row of the isolated signals."""
+    file, must, aim, settings = CASES["isolated"]
+    return [(must, aim, partial(side_by_side, mcfollowup.load_job(JOBS / file), 3, [settings]))]
 
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--case", choices=CASES, help="by default both")
     parser.add_argument("--signals", type=int, default=3)
+    parser.add_argument("--tune", action="store_true", help="find PyFstat's lightest settings anew")
     options, misses = parser.parse_args(arguments), []
-    for name in [options.case] if options.case else CASES:
-        file, least_ratio = CASES[name]
-        print(f"jobs/{file}")
-        found = compare(mcfollowup.load_job(JOBS / file), options.signals, least_ratio)
-        misses += [f"{name}: {miss}" for miss in found]
-    for miss in misses:
-        print(f"MISSED {miss}")
+    for file, must, aim, settings in [CASES[options.case]] if options.case else CASES.values():
+        choices = LIGHTEST_FIRST if options.tune else [settings]
+        misses += compare(mcfollowup.load_job(JOBS / file), options.signals, must, choices, aim)
     return int(bool(misses))
 
 

@@ -131,7 +131,7 @@ def row(work, label, segments):
         *(ours, theirs, "the same from SFT files"),
         alike and all(min(run.two_f) > 0 for run in runs),
         peak < MEMORY,
-        1 / FORECAST < min(shares) and max(shares) < FORECAST,
+        all(1 / FORECAST < share < FORECAST for share in shares),
     )
 
 

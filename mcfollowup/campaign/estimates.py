@@ -1,6 +1,7 @@
 """The CPU time that trials and candidates will take, from their plans alone."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -14,17 +15,25 @@ from mcfollowup.campaign.listed import Setups
 from mcfollowup.campaign.selection import search_of
 from mcfollowup.campaign.toplist import half_width_columns
 from mcfollowup.errors import OutOfReach
-from mcfollowup.followup.method import Prospect
+from mcfollowup.followup.ladder.method import Ladder
+from mcfollowup.followup.ladder.significance import too_loud_for_noise
+from mcfollowup.followup.method import Method, Prospect
 from mcfollowup.followup.zoom.thresholds import signal_sigma
+from mcfollowup.formats.sfts import SFTFiles
+from mcfollowup.fstat import cost
 from mcfollowup.job.setup import Setup
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.signals.source import Doppler
-from mcfollowup.signals.track import expected_mean_two_f
+from mcfollowup.signals.track import expected_mean_two_f, track
 
 _CANDIDATES = 10  # of a toplist, that are planned for
 _SOURCES = 8  # that are planned for, where a threshold stops some
 _SEARCH = 2e-6  # seconds for each SFT: a few demodulations, of bins that are synthesised
 _TRIALS = 5  # of each point, likewise
+_SURVIVES = 50.0  # the SNR^2 from which most signals are confirmed
+# In the nanoseconds of `fstat.cost`: a posterior's samples, the passes over each SFT of it and of
+# the final fit, and one bin of the spectra, as it is read from files or simulated.
+_POSTERIOR, _TRIAL_POSTERIOR, _FITTING, _STORED, _MADE = 9e7, 7e7, 4e3, 7.0, 18.0
 
 
 def trial_seconds(setup: Setup) -> float:
@@ -32,8 +41,34 @@ def trial_seconds(setup: Setup) -> float:
     if setup.job.searches:
         return _searched_seconds(setup)
     method = setup.method
-    seconds = [method.foresee_trial(*s).seconds for s in sampled_sources(setup, method.SCATTER)]
+    seconds = [_trial(setup, method, *s) for s in sampled_sources(setup, method.SCATTER)]
     return float(np.average(seconds, weights=np.exp(-(method.SCATTER**2) / 2)))
+
+
+def _trial(
+    setup: Setup, method: Method, data: ObservationPair, wave: Doppler, two_f: float
+) -> float:
+    """A follow-up and its control, and the measurement of a source that is likely to survive."""
+    prospect, snr2 = (
+        method.foresee_trial(data, wave, two_f),
+        (two_f - 4) * data.search.segment_count,
+    )
+    measured = isinstance(method, Ladder) and not (setup.job.limits or prospect.obstacle)
+    return prospect.seconds + (measured and snr2 > _SURVIVES) * _measuring(data, _TRIAL_POSTERIOR)
+
+
+def survivor_seconds(setup: Setup, data: ObservationPair, wave: Doppler) -> float:
+    """What follows a real candidate's climb if it survives: its fit, posterior and diagnostics.
+
+    Its spectra take every bin that the track crosses, in every SFT.
+    """
+    search, in_files = data.search, setup.archive and isinstance(setup.archive.files, SFTFiles)
+    bins = np.ptp(track(search, wave).frequency) * search.sft_duration * len(search)
+    return _measuring(data, _POSTERIOR) + cost.seconds(bins * (_STORED if in_files else _MADE))
+
+
+def _measuring(data: ObservationPair, posterior: float) -> float:
+    return cost.seconds(posterior + _FITTING * len(data.follow_up))
 
 
 def _searched_seconds(setup: Setup) -> float:
@@ -46,7 +81,7 @@ def _searched_seconds(setup: Setup) -> float:
             hurdle, follow_up = search.hurdle(wave.frequency), 0.0
             chance = float(hurdle.chance(math.sqrt(max(two_f - 4, 0) * segments)))
             if chance > 1e-3 and (limits is None or limits.follow_up):
-                follow_up = method.foresee_trial(data, wave, max(two_f, hurdle.mean_two_f)).seconds
+                follow_up = _trial(setup, method, data, wave, max(two_f, hurdle.mean_two_f))
             seconds.append(chance * follow_up * (0.5 if limits else 1))
     return _SEARCH * len(search.observation) + float(np.mean(seconds or 0))
 
@@ -93,7 +128,23 @@ def foresee_candidates(setups: Setups, candidates: Array) -> tuple[Array, list[P
     ranks = np.unique(np.geomspace(1, len(order), _CANDIDATES).round().astype(int)) - 1
     ranks = np.arange(len(order)) if len(order) <= _CANDIDATES else ranks
     planned = [_one_candidate(setups.of(candidates[k]), candidates[k], k) for k in order[ranks]]
-    return np.interp(np.arange(len(order)), ranks, [one.seconds for one in planned]), planned
+    seconds = np.interp(np.arange(len(order)), ranks, [one.seconds for one in planned])
+    hopeful = [k for k, one in zip(order[ranks], planned, strict=True) if not one.obstacle]
+    if hopeful and isinstance(setups.of_job.method, Ladder):
+        setup, wave = setups.of(first := candidates[hopeful[0]]), Doppler.from_record(first)
+        each = survivor_seconds(setup, setup.observations, wave)
+        seconds[: _survivors(setup, candidates)] += each
+    return seconds, planned
+
+
+def _survivors(setup: Setup, candidates: Array) -> int:
+    """A guess: those that are listed as too loud for noise, and at least one."""
+    count = setup.observations.search.segment_count
+    listed = np.sort(np.nan_to_num(candidates["mean_two_f"]))
+    quiet = bisect_left(
+        listed, True, key=lambda two_f: too_loud_for_noise(two_f * count, 4 * count)
+    )
+    return max(len(listed) - quiet, 1)
 
 
 def _one_candidate(setup: Setup, record: np.void, index: int) -> Prospect:

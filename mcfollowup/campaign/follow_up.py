@@ -34,6 +34,7 @@ from mcfollowup.campaign.toplist import (
 )
 from mcfollowup.data.attach import attach_sfts
 from mcfollowup.errors import OutOfReach
+from mcfollowup.followup.method import Prospect
 from mcfollowup.followup.outcome import Status, Verdict
 from mcfollowup.formats.candidates import read_candidates, without_names
 from mcfollowup.fstat.cost import worker_bytes
@@ -217,12 +218,12 @@ class FollowUp:
     def estimate(self, point: int) -> tuple[float, int]:
         """The mean is over all the input rows: members are free; preparing and reading count."""
         memory = worker_bytes(self.setup.observations.search)
-        seconds = self.preparation + self.reading.on(1) + float(self._seconds.sum())
+        seconds = self.preparation + self.reading.on(1) + float(self.foresight[0].sum())
         return seconds / len(self.candidates), memory
 
     def longest(self) -> float:
         """Predict the CPU seconds of the costliest candidate."""
-        return float(self._seconds.max())
+        return float(self.foresight[0].max())
 
     @property
     def followed(self) -> Array:
@@ -230,9 +231,10 @@ class FollowUp:
         return self.candidates if self.leaders is None else self.candidates[np.unique(self.leaders)]
 
     @cached_property
-    def _seconds(self) -> Array:
+    def foresight(self) -> tuple[Array, list[Prospect]]:
+        """The CPU seconds of each that is `followed`, and the prospects of those planned for."""
         with collecting():
-            return foresee_candidates(self.setups, self.followed)[0]
+            return foresee_candidates(self.setups, self.followed)
 
     @cached_property
     def reading(self) -> Reading:

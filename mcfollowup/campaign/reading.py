@@ -12,13 +12,13 @@ from mcfollowup.errors import OutOfReach
 from mcfollowup.formats.sfts import SFTFiles, load_band
 from mcfollowup.fstat import cost
 from mcfollowup.job.setup import Setup
-from mcfollowup.sfts.band import MEDIAN_WINDOW, bins_to_read
+from mcfollowup.sfts.archive import Archive
+from mcfollowup.sfts.band import MEDIAN_WINDOW, bins_at_once, bins_to_read
 from mcfollowup.sfts.reach import reach
 from mcfollowup.signals.source import Doppler
 
 _BESIDE = 64  # bins on each side of a track, for its noise floor and to fill whole chunks
 _COPYING, _WHITENING = 10.0, 40.0  # one bin of one SFT, in the nanoseconds of `fstat.cost`
-_MOST_TIMED = 2e7  # bins of all SFTs
 
 
 @dataclass(frozen=True)
@@ -47,18 +47,38 @@ def foresee_reading(setup: Setup, candidates: Array) -> Reading:
             break
     else:
         return Reading(0.0, np.empty(0))
-    margin, ends = _BESIDE + archive.estimate * MEDIAN_WINDOW // 2, reach(files, low)
-    width = stop - low + 2 * _BESIDE
-    first, last = bins_to_read(files, max(low - margin, ends[0]), min(stop + margin, ends[1]))
-    timed = int(min(last - first, max(_MOST_TIMED / files.coverage.count, 1)))
-    begun = time.thread_time()
-    load_band(files, first, first + timed)
-    seconds = (time.thread_time() - begun) * (last - first) / timed
+    width, (seconds, beyond) = stop - low + 2 * _BESIDE, _one_pass(archive, low, stop)
     # A pass serves the candidates up to the first whose track leaves what it read.
-    following = np.searchsorted(centres, centres + max(last - stop - margin, _BESIDE)).tolist()
+    following = np.searchsorted(centres, centres + max(beyond, _BESIDE)).tolist()
     starts = [0]
     while starts[-1] < len(centres):
         starts.append(max(following[starts[-1]], starts[-1] + 1))
     bins = (width + np.minimum(np.diff(centres), width).sum()) * files.coverage.count
-    preparing = cost.seconds(bins * (_COPYING + archive.estimate * _WHITENING))
-    return Reading(seconds + preparing / (len(starts) - 1), np.diff(starts))
+    return Reading(seconds + _preparing(archive, bins) / (len(starts) - 1), np.diff(starts))
+
+
+def loading_seconds(setup: Setup, wave: Doppler) -> float:
+    """Reading and whitening the band of one wave, if it is in files."""
+    if (archive := setup.archive) is None or not isinstance(files := archive.files, SFTFiles):
+        return 0.0
+    low, stop = archive.check(setup.observations, wave)
+    bins = (stop - low + 2 * _BESIDE) * files.coverage.count
+    return _one_pass(archive, low, stop)[0] + _preparing(archive, bins)
+
+
+def _one_pass(archive: Archive, low: int, stop: int) -> tuple[float, int]:
+    """The seconds to read a track's bins, and how many more that brings. One piece is timed."""
+    files = archive.files
+    assert isinstance(files, SFTFiles)
+    margin, ends = _BESIDE + archive.estimate * MEDIAN_WINDOW // 2, reach(files, low)
+    needed = max(low - margin, ends[0]), min(stop + margin, ends[1])
+    piece = min(needed[1], needed[0] + bins_at_once(files.coverage.count, archive.estimate))
+    (first, last), timed = bins_to_read(files, *needed), bins_to_read(files, needed[0], piece)
+    begun = time.thread_time()
+    load_band(files, *timed)
+    seconds = (time.thread_time() - begun) * (last - first) / (timed[1] - timed[0])
+    return seconds, last - stop - margin
+
+
+def _preparing(archive: Archive, bins: float) -> float:
+    return cost.seconds(bins * (_COPYING + archive.estimate * _WHITENING))

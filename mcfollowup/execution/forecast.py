@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dask.system import CPU_COUNT
 
-from mcfollowup.campaign.estimates import foresee_candidates, trial_prospects
+from mcfollowup.campaign.estimates import trial_prospects
 from mcfollowup.campaign.follow_up import FollowUp
 from mcfollowup.campaign.simulation import Campaign
 from mcfollowup.campaign.work import Work
@@ -74,7 +74,7 @@ def _prospects(work: Work) -> tuple[list[Prospect], bool]:
     """What would become of the rows that are planned for, and whether those are all."""
     with collecting():
         if isinstance(work, FollowUp):
-            seconds, planned = foresee_candidates(work.setups, work.followed)
+            seconds, planned = work.foresight
             return planned, len(planned) == len(seconds)
         if isinstance(work, Campaign) and not work.job.limits:
             setups = map(work.setup, range(len(work.points)))

@@ -96,10 +96,9 @@ class Band:
             if not window.ready[low:stop].all():  # A search soon reads beside this, too.
                 low = max(low - _BESIDE, first - window.first, 0)
                 stop = min(stop + _BESIDE, last - window.first, len(window.ready))
-            piece = _PIECE * (2 - self.whiten)
             while not window.ready[low:stop].all():
                 first = (low + int(window.ready[low:stop].argmin())) // _CHUNK * _CHUNK
-                most = min(stop - first, max(piece / len(self._keys), 4 * _CHUNK))
+                most = min(stop - first, bins_at_once(len(self._keys), self.whiten))
                 ahead = window.ready[first : first + math.ceil(most / _CHUNK) * _CHUNK]
                 self._fill(window, first, first + (int(ahead.argmax()) or len(ahead)))
         return window
@@ -183,6 +182,11 @@ class Band:
         whitened = bins[low - first : stop - first] * (1 / level)
         level[empty] = np.nan
         return whitened, level
+
+
+def bins_at_once(sfts: int, whiten: bool) -> int:
+    """The most bins of each SFT that one pass over the files makes ready."""
+    return max(int(_PIECE * (2 - whiten) / sfts), 4 * _CHUNK)
 
 
 def bins_to_read(files: SFTFiles, low: int, stop: int) -> tuple[int, int]:
