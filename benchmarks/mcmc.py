@@ -67,7 +67,7 @@ CASES = {
 
 
 class Ours(NamedTuple):
-    """A row, and the CPU seconds to open its files and to follow it up. The row has their `forecast`."""
+    """A row, and the CPU seconds to open its files and to follow it up; it has their forecast."""
 
     row: dict
     opening: float

@@ -33,7 +33,7 @@ _TRIALS = 5  # of each point, likewise
 _SURVIVES = 50.0  # the SNR^2 from which most signals are confirmed
 # In the nanoseconds of `fstat.cost`: a posterior's samples, the passes over each SFT of it and of
 # the final fit, and one bin of the spectra, as it is read from files or simulated.
-_POSTERIOR, _TRIAL_POSTERIOR, _FITTING, _STORED, _MADE = 9e7, 7e7, 4e3, 7.0, 18.0
+_POSTERIOR, _TRIAL_POSTERIOR, _FITTING, _STORED, _MADE = 6.5e7, 4.8e7, 900.0, 6.0, 10.0
 
 
 def trial_seconds(setup: Setup) -> float:
