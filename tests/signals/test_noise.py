@@ -18,7 +18,9 @@ DATA = observation(100)
     ],
 )
 def test_threefry_gives_random123s_known_answers(counter, key, expected):
-    assert threefry(*np.uint32([*counter, *key])) == expected
+    words = np.zeros(512, np.uint32)
+    threefry(words, np.uint32(counter).repeat(256), 1, 0, *np.uint32(key))
+    assert tuple(words[::256]) == expected
 
 
 def test_a_bin_is_the_same_however_it_is_asked_for():
