@@ -21,7 +21,7 @@ def sky_frame(alpha: Array | float, delta: Array | float) -> Array:
     return np.array([[cd * ca, cd * sa, sd], [-sa, ca, 0 * ca], [-sd * ca, -sd * sa, cd]])
 
 
-def polarisations(frame: Array) -> Array:
+def polarisations(frame: Array | list[list[float]]) -> Array:
     """The coefficients (2, 6, ...) that turn `Geometry.tensor` into a and b."""
     _, (ex, ey, zero), (nx, ny, nz) = frame
     plus = [ex * ex - nx * nx, ey * ey - ny * ny, -nz * nz, 2 * (ex * ey - nx * ny)]
@@ -33,7 +33,7 @@ def polarisations(frame: Array) -> Array:
 def sky_basis(alpha: float, delta: float) -> tuple[Array, Array]:
     """`sky_frame` and `polarisations` of one position, which a trial asks for many times."""
     frame = sky_frame(alpha, delta)
-    return frame, polarisations(frame)
+    return frame, polarisations(frame.tolist())
 
 
 def antenna_patterns(geometry: Geometry, alpha: float, delta: float) -> Array:

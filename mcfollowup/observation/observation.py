@@ -94,7 +94,7 @@ class Observation:
         """The number of segments that hold data."""
         return len(self.edges) - 1
 
-    @property
+    @cached_property
     def longest_segment(self) -> float:
         """The longest coherence time, in seconds."""
         return float(np.diff(self.segments).max())
@@ -105,8 +105,10 @@ class Observation:
 
     def sqrt_sx(self, frequency: float) -> Array:
         """(n,) each SFT's noise floor at this frequency."""
-        if not self.curves:
-            return self.floor
+        return self.floor * self._levels(frequency)[self.detector] if self.curves else self.floor
+
+    def _levels(self, frequency: float) -> Array:
+        """Each detector's curve at this frequency, in the order of `NAMES`; 1 without one."""
         level = np.ones(len(NAMES))
         for name, curve in self.curves.items():
             low, high = curve[0, 0], curve[-1, 0]
@@ -116,7 +118,20 @@ class Observation:
                     f"{high:g} Hz); choose a frequency inside it, or give a wider curve"
                 )
             level[NAMES.index(name)] = np.interp(frequency, curve[:, 0], curve[:, 1])
-        return self.floor * level[self.detector]
+        return level
+
+    def tensor_moments(self, frequency: float) -> Array:
+        """(6, 6) the products of the components of `Geometry.tensor`, over Sx and summed."""
+        if not self.curves:
+            return self._moments[0]
+        return np.tensordot(self._levels(frequency) ** -2, self._moments, 1)
+
+    @cached_property
+    def _moments(self) -> Array:
+        """(1, 6, 6) with the floors alone, or with curves one for each of `NAMES`."""
+        tensor, apart = self.geometry.tensor / self.floor, range(len(NAMES) if self.curves else 0)
+        parts = [tensor[:, self.detector == d] for d in apart] or [tensor]
+        return np.array([part @ part.T for part in parts])
 
     def amplitude_weights(self, frequency: float) -> Array:
         """(n,) square roots of the noise weights 1/Sx, scaled to a mean square of 1."""

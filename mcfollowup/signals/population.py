@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from operator import attrgetter
 from typing import Literal
 
@@ -57,7 +58,7 @@ class Population:
     binary: OrbitLaw | None = None
     strays: tuple[StrayLaw, ...] = ()
 
-    @property
+    @cached_property
     def has_orbits(self) -> bool:
         """Whether any source is in a binary."""
         return any(wave.binary for wave in self.extremes())
@@ -74,7 +75,7 @@ class Population:
 
     def draw(self, rng: np.random.Generator, trial: int) -> Source:
         """Draw all but the strength and any stray, which `scale` sets once the data are known."""
-        drawn = rng.uniform([-1, 0, 0], [1, 2 * np.pi, 2 * np.pi]).tolist()
+        drawn = rng.uniform(-1, 1), rng.uniform(0, 2 * np.pi), rng.uniform(0, 2 * np.pi)
         orientation = dict(zip(ORIENTATION, drawn, strict=True))
         if self.sources is None:
             doppler = self._in_orbit(self._draw_doppler(rng), rng)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.observation.antenna import SINGULAR, antenna_patterns
+from mcfollowup.observation.antenna import SINGULAR, antenna_patterns, sky_basis
 from mcfollowup.observation.geometry import EARTH_ROTATION, Geometry
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.source import Doppler, Source
@@ -158,11 +158,11 @@ def _steady_power(observation: Observation, doppler: Doppler, factors: Array, ga
     return float(np.einsum("is,sij,js->", projections.conj(), inverses, projections).real)
 
 
-@lru_cache(maxsize=1)
 def antenna_matrix(observation: Observation, doppler: Doppler) -> Array:
     """(2, 2) the noise-weighted products of a and b, summed over the SFTs."""
-    a, b = track(observation, doppler).antenna * observation.amplitude_weights(doppler.frequency)
-    return np.array([[a @ a, ab := a @ b], [ab, b @ b]])
+    on_tensor, frequency = sky_basis(doppler.alpha, doppler.delta)[1], doppler.frequency
+    moments = observation.tensor_moments(frequency) * observation.mean_floor(frequency) ** 2
+    return on_tensor @ moments @ on_tensor.T
 
 
 def sft_loss(observation: Observation, doppler: Doppler, duration: float | None = None) -> float:

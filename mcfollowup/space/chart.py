@@ -57,7 +57,7 @@ class Chart:
         origin, count = self.origin, len(offsets)
         steps = np.zeros((4, count))
         steps[: len(self.space.spins)] = offsets.T[: len(self.space.spins)]
-        if self.analytic:
+        if self.analytic and origin.ref_time != self.epoch:
             steps = advance(steps, origin.ref_time - self.epoch)
         if not self.space.sky:
             sky = np.full(count, origin.alpha), np.full(count, origin.delta)
@@ -132,22 +132,23 @@ class Chart:
         orders = range(len(self.space.spins))
         seen = [own[k] * (1 + rates[0]) ** (k + 1) + _lower_orders(k, own, rates) for k in orders]
 
-        delay, *rates = orbit @ direction
-        spins = np.repeat(self.origin.spins[:, None], len(delay), axis=1)
-        before = advance(spins, since + delay)
+        delays, spins = orbit @ direction, self.origin.spins
+        if (count := direction.shape[1]) == 1:  # Numbers are much faster than short arrays.
+            delay, *rates = delays[:, 0].tolist()
+        else:
+            (delay, *rates), spins = delays, spins[:, None].repeat(count, axis=1)
+        before, stretch = advance(spins, since + delay), np.asarray(1 + rates[0])
         after = before.copy()
         for k in orders:
-            after[k] = (seen[k] - _lower_orders(k, after, rates)) / (1 + rates[0]) ** (k + 1)
-        return spins + advance(after - before, -since - delay)
+            after[k] = (seen[k] - _lower_orders(k, after, rates)) / stretch ** (k + 1)
+        return (spins + advance(after - before, -since - delay)).reshape(4, count)
 
 
 def _lower_orders(k: int, spins: Array, rates: list[Array]) -> Array | float:
     """What lower spins add to the k-th apparent spin, by the chain rule on the orbital delay."""
+    if k < 2:
+        return spins[0] * rates[1] if k else 0.0
     d1, (d2, d3, d4) = 1 + rates[0], rates[1:]
-    if k == 0:
-        return 0.0
-    if k == 1:
-        return spins[0] * d2
     if k == 2:
         return spins[0] * d3 + 3 * spins[1] * d1 * d2
     return spins[0] * d4 + spins[1] * (3 * d2 * d2 + 4 * d1 * d3) + 6 * spins[2] * d1 * d1 * d2

@@ -10,7 +10,7 @@ from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.source import Doppler
 from mcfollowup.space.chart import Chart
 from mcfollowup.space.metric import (
-    analytic_stackslide_metric,
+    analytic_stackslide_root,
     inverse_root,
     numerical_metric,
     phase_mismatch,
@@ -65,12 +65,11 @@ def mismatch_ellipsoid(
     space = space.of(centre)
     chart = Chart(origin=origin, epoch=observation.middle, analytic=analytic, space=space)
     if analytic:
-        fisher = analytic_stackslide_metric(observation, space) / mismatch
-    else:
-        fisher = numerical_metric(observation, origin, space) / mismatch
-        fisher += np.diag(chart.extents**-2.0)
-        if space.orbit and observation.span < _FEW_ORBITS * origin.period:
-            fisher = _straight_part(observation, chart, fisher, mismatch)
+        return Ellipsoid(chart, analytic_stackslide_root(observation, space) * math.sqrt(mismatch))
+    fisher = numerical_metric(observation, origin, space) / mismatch
+    fisher += np.diag(chart.extents**-2.0)
+    if space.orbit and observation.span < _FEW_ORBITS * origin.period:
+        fisher = _straight_part(observation, chart, fisher, mismatch)
     return Ellipsoid(chart, inverse_root(fisher))
 
 

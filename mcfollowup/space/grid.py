@@ -1,10 +1,9 @@
 """Template grids: a lattice over an ellipsoid's region, as rows along the frequency axis."""
 
 import math
-import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import accumulate
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -83,12 +82,12 @@ class Grid:
     def count(self) -> int:
         return self.lattice.count
 
-    @property
+    @cached_property
     def axes(self) -> Array:
         """(dim, n) the chart offsets of unit steps along the lattice's coordinates."""
         return self.edges[:, self.searched] / self.half_widths[self.searched]
 
-    @property
+    @cached_property
     def step(self) -> float:
         """The frequency step within a row; 0 if frequency is not searched."""
         return self.lattice.spacing * float(self.axes[0, 0]) if self.searched[0] == 0 else 0.0
@@ -120,6 +119,54 @@ class Grid:
             )
 
 
+@dataclass(frozen=True, eq=False)
+class Hull:
+    """The box that holds an ellipsoid: along frequency, and along its principal axes across that.
+
+    `edges` and `half_widths` are as in `Grid`. `covariance` (dim, dim) is the ellipsoid in units of
+    the metric along those edges.
+    """
+
+    edges: Array
+    half_widths: Array
+    covariance: Array
+
+    @classmethod
+    def of(cls, factor: Array, metric: Array) -> "Hull":
+        """That of the ellipsoid with this `Ellipsoid.factor`."""
+        root = math.sqrt(metric[0, 0])
+        along = metric[0] @ factor / root
+        across = factor[:, 1:].copy()
+        across[0] -= along[1:] / root
+        squares, turn = np.linalg.eigh(across.T @ metric @ across)
+        half = np.sqrt([along @ along, *np.maximum(squares, 1e-30)])
+        edges = np.zeros(metric.shape)
+        edges[0, 0], edges[:, 1:] = half[0] / root, across @ turn
+        covariance = np.diag(half**2)
+        covariance[0, 1:] = covariance[1:, 0] = along[1:] @ turn * half[1:]
+        return cls(edges, half, covariance)
+
+    def scaled(self, scale: float) -> "Hull":
+        """That of the ellipsoid scaled by as much."""
+        return Hull(self.edges * scale, self.half_widths * scale, self.covariance * scale**2)
+
+    def grid(
+        self,
+        chart: Chart,
+        mismatch: float,
+        lattice: Kind,
+        region: Literal["box", "ellipsoid"],
+        offset: Array | None,
+    ) -> Grid:
+        """The templates that cover it, or only its ellipsoid, to a maximal `mismatch`."""
+        edges, half = self.edges, self.half_widths
+        searched, spent = _dimensions(half.tolist(), mismatch, lattice)
+        covariance = self.covariance.take(searched, 0).take(searched, 1)
+        inside = region == "ellipsoid"
+        laid = cover(lattice, covariance, mismatch - spent, ellipsoid=inside, offset=offset)
+        return Grid(chart=chart, edges=edges, half_widths=half, searched=searched, lattice=laid)
+
+
 def lay_grid(
     around: Ellipsoid,
     metric: Array,
@@ -130,39 +177,20 @@ def lay_grid(
     offset: Array | None = None,
 ) -> Grid:
     """Cover an ellipsoid, or the box that holds it, to a maximal `mismatch` in `metric`."""
-    # The box: along frequency, and along the ellipsoid's principal axes at right angles to that.
-    factor, root = around.factor, math.sqrt(metric[0, 0])
-    along = metric[0] @ factor / root
-    across = factor[:, 1:].copy()
-    across[0] -= along[1:] / root
-    squares, turn = np.linalg.eigh(across.T @ metric @ across)
-    half = np.sqrt([along @ along, *np.maximum(squares, 1e-30)])
-    edges = np.zeros(metric.shape)
-    edges[0, 0], edges[:, 1:] = half[0] / root, across @ turn
-    covariance = np.diag(half**2)
-    covariance[0, 1:] = covariance[1:, 0] = along[1:] @ turn * half[1:]
-
-    searched, spent = _dimensions(half, mismatch, lattice)
-    laid = cover(
-        lattice,
-        covariance[searched][:, searched],
-        mismatch - spent,
-        ellipsoid=region == "ellipsoid",
-        offset=offset,
-    )
-    return Grid(chart=around.chart, edges=edges, half_widths=half, searched=searched, lattice=laid)
+    return Hull.of(around.factor, metric).grid(around.chart, mismatch, lattice, region, offset)
 
 
-def _dimensions(half: Array, mismatch: float, kind: Kind) -> tuple[Array, float]:
+def _dimensions(half: list[float], mismatch: float, kind: Kind) -> tuple[Array, float]:
     """The directions that give the most templates (eq:24), and the mismatch that the rest use up.
 
     The rest may use half of the mismatch. Beyond that, the widest of them is searched too.
     """
-    order = (-half).argsort().tolist()
-    widths = half[order].tolist()
-    volumes = accumulate((2 * width / math.sqrt(mismatch) for width in widths), operator.mul)
-    counts = [thickness(kind, n) * volume for n, volume in enumerate(volumes, 1)]
+    order = sorted(range(len(half)), key=half.__getitem__, reverse=True)
+    widths, volume, counts = sorted(half, reverse=True), 1.0, []
+    for n, width in enumerate(widths, 1):
+        volume *= 2 * width / math.sqrt(mismatch)
+        counts.append(thickness(kind, n) * volume)
     n = 1 + counts.index(max(counts))
-    while (spent := sum(width**2 for width in widths[n:])) > mismatch / 2:
+    while (spent := sum([width**2 for width in widths[n:]])) > mismatch / 2:
         n += 1
     return np.array(sorted(order[:n])), spent

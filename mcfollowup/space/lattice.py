@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
-from itertools import islice
+from itertools import islice, product
 from typing import Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from mcfollowup.arrays import Array
 
 Kind = Literal["cubic", "anstar"]
 _CHUNK = 1 << 14  # rows laid at a time; also the most that counting lays
+_FEW = 256  # rows of a cubic box that are faster to list than to lay
 
 
 def thickness(kind: Kind, n: int) -> float:
@@ -58,11 +59,19 @@ class Lattice:
         return float(self.generator[0, 0])
 
     @cached_property
+    def _runs(self) -> list[tuple[int, int]]:
+        """Each axis's first index and number of steps, if the points fill a cubic box."""
+        if self.shape is not None or np.count_nonzero(self.generator) != len(self.limits):
+            return []
+        steps = self.generator.diagonal().tolist()
+        axes = zip(self.limits.tolist(), self.shift.tolist(), steps, strict=True)
+        return [(-int(n := (h + x) // d), int(n + (h - x) // d + 1)) for h, x, d in axes]
+
+    @cached_property
     def count(self) -> int:
         """The number of points: exact for a cubic box or up to 16384 rows, else from a sample."""
-        if self.shape is None and np.count_nonzero(self.generator) == len(self.limits):
-            axes = np.array([self.limits, self.shift, self.generator.diagonal()]).T.tolist()
-            return math.prod(int((h - x) // step + (h + x) // step + 1) for h, x, step in axes)
+        if self._runs:
+            return math.prod(count for _, count in self._runs)
         points, weight = self.shift[None], 1.0
         for axis in range(len(self.limits) - 1, 0, -1):
             first, counts = self._span(points, axis)
@@ -81,6 +90,9 @@ class Lattice:
         points lie within half a spacing of zero on that axis. Of several `parts`, each takes its
         turn at the chunks, and does not lay the others.
         """
+        if self._runs and parts == 1 and 0 < self.count <= _FEW * self._runs[0][1]:
+            yield self._box_rows()
+            return
         chunks = self._descend(self.shift[None].copy, len(self.limits) - 1)
         for lay in islice(chunks, part, None, parts):
             points = lay()
@@ -88,6 +100,15 @@ class Lattice:
             first, counts = self._span(points, 0)
             if (kept := counts > 0).any():
                 yield points[kept], first[kept].astype(int), (first + counts)[kept].astype(int)
+
+    def _box_rows(self) -> tuple[Array, Array, Array]:
+        """All rows of a cubic box, in the order of `_descend`."""
+        (first, length), *across = self._runs
+        base = round(float(self.shift[0]) / self.spacing)
+        steps = product(*(range(low, low + count) for low, count in across[::-1]), [-base])
+        points = self.shift + np.array(list(steps))[:, ::-1] * self.generator.diagonal()
+        firsts = np.full(len(points), first + base)
+        return points, firsts, firsts + length
 
     def _descend(self, lay: Callable[[], Array], axis: int) -> Iterator[Callable[[], Array]]:
         if axis == 0:
@@ -137,12 +158,13 @@ def cover(
     centred, a cubic one so that it needs the fewest points.
     """
     n, radius = len(covariance), math.sqrt(mismatch)
-    generator, reach = (radius * part for part in _unit_cell(kind, n))
-    half = np.sqrt(covariance.diagonal())
+    cell, extents = _unit_cell(kind, n)
+    generator, reach = radius * cell, [radius * extent for extent in extents.tolist()]
+    axes = list(zip(map(math.sqrt, covariance.diagonal().tolist()), reach, strict=True))
     if offset is not None:
         shift = generator @ offset[:n]
     elif kind == "cubic" or n == 1:
-        shift = reach * (np.ceil(half / reach) % 2 == 0)
+        shift = np.array([0.0 if math.ceil(half / step) % 2 else step for half, step in axes])
     else:
         shift = np.zeros(n)
 
@@ -154,4 +176,5 @@ def cover(
         best = p[np.argmin(sizes.sum(axis=1)), 0]
         grown = (1 + 1 / best) * covariance + (1 + best) * mismatch * np.eye(n)
         shape = np.linalg.cholesky(np.linalg.inv(grown)).T
-    return Lattice(generator, shift, half + reach * (1 - 1e-12), shape)
+    limits = np.array([half + step * (1 - 1e-12) for half, step in axes])
+    return Lattice(generator, shift, limits, shape)

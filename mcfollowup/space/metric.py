@@ -127,18 +127,22 @@ def analytic_metric(segments: Array, space: ParameterSpace = ALL_SKY) -> Array:
     return metric
 
 
-@lru_cache(maxsize=4096)
 def analytic_coherent_metric(duration: float, space: ParameterSpace) -> Array:
     """The analytic metric of one window, about its middle."""
     segments = np.array([[-duration / 2, duration / 2]])
     return analytic_metric(segments, space)
 
 
-@lru_cache(maxsize=4)
 def analytic_stackslide_metric(observation: Observation, space: ParameterSpace) -> Array:
     """The analytic metric of the segments that hold data, about the middle of the observation."""
     segments = observation.segments[observation.filled] - observation.middle
     return analytic_metric(segments, space)
+
+
+@lru_cache(maxsize=4)
+def analytic_stackslide_root(observation: Observation, space: ParameterSpace) -> Array:
+    """The `inverse_root` of that metric: the ellipsoid of unit mismatch, alike for every wave."""
+    return inverse_root(analytic_stackslide_metric(observation, space))
 
 
 def inverse_root(metric: Array) -> Array:

@@ -11,7 +11,7 @@ from mcfollowup.followup.zoom.strategy import Strategy
 from mcfollowup.followup.zoom.validity import least_share
 from mcfollowup.observation import times
 from mcfollowup.observation.observation import observe
-from mcfollowup.signals.track import snr2_per_sft
+from mcfollowup.signals.track import expected_mean_two_f, snr2_per_sft
 from tests.support.builders import DAY, START, doppler, observation, paper_job, source, space
 
 RUNS = {duty: observation(150, segments=144, duty=duty) for duty in (1.0, 0.6)}
@@ -75,6 +75,22 @@ def test_the_time_is_enough_and_one_sft_less_is_not(two_f, delta, duty, metric_w
         assert plan.probability >= 0.9 - 1e-9
         if line.snr2_in(planning.placement, length - 1) > 0:
             assert planning.over(planning.placement, length - 1).probability < 0.9
+
+
+@pytest.mark.parametrize("length", [3, 512, 513, 5000])
+@pytest.mark.parametrize("curved", [False, True])
+def test_a_window_holds_the_snr2_of_its_sfts_averaged_over_polarisations(length, curved):
+    curves = {"L1": np.array([[100, 1.0], [300, 3.0]])} if curved else {}
+    run = replace(observation(150, segments=144, duty=0.9, floors=[1e-23, 2e-23]), curves=curves)
+    planning = planner(run, 7, doppler(run, delta=0.7))
+    line, place = planning.timeline, planning.placement
+    face_on, window = (
+        source(run, planning.candidate, 3 * run.segment_count, cosi=1),
+        line.window(place, length),
+    )
+    assert line.snr2_in(place, length) == pytest.approx(snr2_per_sft(window, face_on).sum())
+    assert line.shortest(place, line.snr2_in(place, length) * (1 - 1e-9)) == length
+    assert expected_mean_two_f(run, face_on) == pytest.approx(7)
 
 
 def test_without_gaps_the_data_give_the_papers_proportionality():

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
+from mcfollowup.space import lattice as lattices
 from mcfollowup.space.ellipsoid import mismatch_ellipsoid
 from mcfollowup.space.grid import lay_grid
 from mcfollowup.space.lattice import cover, thickness
@@ -52,6 +53,20 @@ def test_every_point_is_within_the_mismatch_of_a_template(kind, n, seed, ellipso
     )
     assert KDTree(templates).query(region)[0].max() ** 2 <= mismatch * (1 + 1e-9)
     assert lattice.count == pytest.approx(len(templates), rel=0.02 if len(templates) > 16384 else 0)
+
+
+@pytest.mark.parametrize("n", range(1, 5))
+@pytest.mark.parametrize("shifted", [False, True])
+def test_a_small_box_is_listed_as_a_large_one_is_laid(n, shifted, monkeypatch):
+    rng = np.random.default_rng(n)
+    for _ in range(20):
+        offset = rng.random(n) if shifted else None
+        lattice = cover("cubic", np.diag(rng.uniform(1e-3, 0.05, n)), 0.01, offset=offset)
+        (listed,) = lattice.rows()
+        with monkeypatch.context() as patch:
+            patch.setattr(lattices, "_FEW", 0)
+            (laid,) = lattice.rows()
+        assert all(map(np.array_equal, listed, laid))
 
 
 @settings(max_examples=40)

@@ -5,6 +5,7 @@ What needs Numba is imported when it runs, so that plans start fast.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -85,24 +86,26 @@ class Zoom(Method[Zoomed]):
         from mcfollowup.search.loudest import search_grid
 
         wave, strength = self._measure(inquiry)
-        result, control = Zoomed(verdict=Verdict.REJECTED, strength=strength, refined=wave), None
+        zoomed, control = partial(Zoomed, strength=strength, refined=wave), None
         if strength.mean_two_f <= 4:
-            return replace(result, status=Status.TOO_WEAK, reason=Reason.TOO_WEAK), Control(None)
+            weak = zoomed(verdict=Verdict.REJECTED, status=Status.TOO_WEAK, reason=Reason.TOO_WEAK)
+            return weak, Control(None)
 
         planner, aside = self.planner(inquiry.observations, wave, strength.mean_two_f)
-        planner = replace(planner, offset=inquiry.candidate.lattice_offset)
+        if (offset := inquiry.candidate.lattice_offset) is not None:
+            planner = replace(planner, offset=offset)
         plan = planner.plan()
-        result = replace(result, origin=wave, planner=planner, plan=plan, aside=aside)
+        zoomed = partial(zoomed, origin=wave, planner=planner, plan=plan, aside=aside)
         if obstacle := plan.obstacle or self.budget.obstacle(plan.grid.count):
             status = Status.NOT_ENOUGH_DATA if plan.limit == "data" else Status.OVER_BUDGET
-            result = replace(result, verdict=Verdict.INFEASIBLE, last=_last(plan, plan.grid.count))
+            result = zoomed(verdict=Verdict.INFEASIBLE, last=_last(plan, plan.grid.count))
             result = replace(result, status=status, reason=Reason.OBSTACLE, obstacle=obstacle)
         else:
             loudest = search_grid(datasets, plan.window, plan.grid, inquiry.spread)
             top, control = loudest[0], loudest[-1].two_f
             last = _last(plan, top.templates)  # A plan counts a large grid from a sample of rows.
             verdict = Verdict.CONFIRMED if top.two_f > last.two_f_threshold else Verdict.REJECTED
-            result = replace(result, verdict=verdict, last=last, two_f=top.two_f, best=top.template)
+            result = zoomed(verdict=verdict, last=last, two_f=top.two_f, best=top.template)
         if veto := self._veto(inquiry, result):
             result = replace(result, verdict=Verdict.VETOED, reason=Reason.VETO, veto=veto)
         result = self._after_user_vetoes(result, inquiry.data, inquiry.observations.follow_up)

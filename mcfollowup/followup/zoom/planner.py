@@ -1,8 +1,9 @@
 """The minimal coherent time for a candidate, and the grid that goes with it."""
 
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 from mcfollowup.arrays import Array
@@ -12,8 +13,13 @@ from mcfollowup.followup.zoom.strategy import Strategy
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.source import Doppler
 from mcfollowup.space.ellipsoid import Ellipsoid
-from mcfollowup.space.grid import Grid, lay_grid
-from mcfollowup.space.metric import analytic_coherent_metric, numerical_metric
+from mcfollowup.space.grid import Grid, Hull
+from mcfollowup.space.metric import (
+    analytic_coherent_metric,
+    analytic_stackslide_root,
+    numerical_metric,
+)
+from mcfollowup.space.parameters import ParameterSpace
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -124,21 +130,15 @@ class Planner:
 
     def over(self, placement: Placement, length: int) -> Plan:
         """The search of a window `length` SFTs long, whether or not that is enough."""
-        strategy, region = self.strategy, self.region
+        strategy, chart = self.strategy, self.region.chart
         window = self.timeline.window(placement, length)
-        if region.chart.analytic:
-            metric = analytic_coherent_metric(window.span, region.chart.space)
+        if chart.analytic:
+            scale = strategy.kappa * strategy.fisher_mismatch(self.found_in, self.mean_two_f) ** 0.5
+            hull = _analytic_hulls(self.found_in, chart.space)(window.span).scaled(scale)
         else:
-            region = replace(region, chart=replace(region.chart, epoch=window.middle))
-            metric = numerical_metric(window, region.chart.origin, region.chart.space)
-        grid = lay_grid(
-            region,
-            metric,
-            strategy.mismatch,
-            lattice=strategy.lattice,
-            region=strategy.region,
-            offset=self.offset,
-        )
+            chart = replace(chart, epoch=window.middle)
+            hull = Hull.of(self.region.factor, numerical_metric(window, chart.origin, chart.space))
+        grid = hull.grid(chart, strategy.mismatch, strategy.lattice, strategy.region, self.offset)
         snr2 = self.timeline.snr2_in(placement, length)
         return Plan(strategy=strategy, window=window, grid=grid, snr2=snr2)
 
@@ -155,3 +155,10 @@ class Planner:
                 break
             plan, length = shorter, length - 1
         return plan
+
+
+@lru_cache(maxsize=4)
+def _analytic_hulls(found_in: Observation, space: ParameterSpace) -> Callable[[float], Hull]:
+    """The hull of the ellipsoid of unit mismatch, by the window's span. All candidates share it."""
+    factor = analytic_stackslide_root(found_in, space)
+    return lru_cache(4096)(lambda span: Hull.of(factor, analytic_coherent_metric(span, space)))

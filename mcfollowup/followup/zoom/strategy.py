@@ -48,11 +48,15 @@ class Strategy:
             return thresholds.separation_probability(templates, snr2)
         return thresholds.detection_probability(self.demands(templates)[0], snr2)
 
+    def fisher_mismatch(self, found_in: Observation, mean_two_f: float) -> float:
+        """The StackSlide mismatch on the 1-sigma Fisher ellipsoid: 1 / SNR^2 (eq:16)."""
+        return 1 / ((mean_two_f - 4) * (found_in.segment_count if self.fisher_snr == "sum" else 1))
+
     def fisher(self, found_in: Observation, centre: Doppler, mean_two_f: float) -> Ellipsoid:
-        """The 1-sigma Fisher ellipsoid of a candidate of this strength (eq:16)."""
-        snr2 = (mean_two_f - 4) * (found_in.segment_count if self.fisher_snr == "sum" else 1)
+        """The 1-sigma Fisher ellipsoid of a candidate of this strength."""
+        mismatch = self.fisher_mismatch(found_in, mean_two_f)
         analytic = self.metric == "analytic"
-        return mismatch_ellipsoid(found_in, centre, 1 / snr2, self.space, analytic=analytic)
+        return mismatch_ellipsoid(found_in, centre, mismatch, self.space, analytic=analytic)
 
 
 @lru_cache(maxsize=4096)
