@@ -8,6 +8,7 @@ import numpy as np
 from mcfollowup.followup.method import Candidate
 from mcfollowup.followup.outcome import Strength
 from mcfollowup.followup.zoom.method import Zoom
+from mcfollowup.fstat.recall import Recall
 from mcfollowup.fstat.targeted import targeted
 from mcfollowup.job.disturbances import draw_each
 from mcfollowup.job.rough_noise import draw_gains, roughened
@@ -16,7 +17,6 @@ from mcfollowup.observation.observation import Observation
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.search.line_template import loudest_on_line
 from mcfollowup.sfts.protocol import SFTs, Sum
-from mcfollowup.sfts.recall import Recall
 from mcfollowup.sfts.shaping import Miscalibrated
 from mcfollowup.signals.disturbances import Line, Lines
 from mcfollowup.signals.injection import Signal

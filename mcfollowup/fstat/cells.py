@@ -6,13 +6,13 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.fstat.demodulation import degrees_of_freedom, demodulate, whitened_two_f, whitening
-from mcfollowup.kernels import kernel
-from mcfollowup.observation.antenna import SINGULAR
+from mcfollowup.kernels import index, inline, kernel
+from mcfollowup.observation.antenna import SINGULAR, sky_basis
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals.fast_track import fast_track
-from mcfollowup.signals.phase import heterodyne
+from mcfollowup.signals.phase import antenna_pattern, heterodyne
 from mcfollowup.signals.source import Doppler
 
 
@@ -78,11 +78,11 @@ def cell_sums(
     by_detector: bool,
 ) -> tuple[Array, Array, Array]:
     """(7, D + 1, K) aa, bb, ab, Fa and Fb, then 2F and its freedom. D is 0 unless `by_detector`."""
-    path = fast_track(observation, template)
+    cycles, tensor = fast_track(observation, template).cycles, observation.geometry.tensor
+    antenna = np.ascontiguousarray(tensor), sky_basis(template.alpha, template.delta)[1]
     weights = observation.amplitude_weights(template.frequency)
-    slot = slots(observation) if by_detector else np.empty(0, np.int64)
-    detectors = len(observation.detectors) if by_detector else 0
-    return _cells(amplitudes, path.cycles, path.antenna, weights, slot, detectors, edges)
+    apart = np.array([NAMES.index(name) for name in observation.detectors * by_detector], np.int64)
+    return _cells(amplitudes, cycles, *antenna, weights, observation.detector, apart, edges)
 
 
 def regularised_two_f(matrix: Array, filtered: Array) -> Array:
@@ -93,27 +93,39 @@ def regularised_two_f(matrix: Array, filtered: Array) -> Array:
     return 2 * power / (aa * bb - ab * ab)
 
 
+@inline
+def _six(values: Array, i: int) -> tuple[float, ...]:
+    return values[0, i], values[1, i], values[2, i], values[3, i], values[4, i], values[5, i]
+
+
 @kernel
 def _cells(
     amplitude: Array,
     cycles: Array,
-    antenna: Array,
+    tensor: Array,
+    on_tensor: Array,
     weights: Array,
-    slot: Array,
-    detectors: int,
+    detector: Array,
+    apart: Array,
     edges: Array,
 ) -> tuple[Array, Array, Array]:
     real, imaginary = np.empty(len(cycles), np.float32), np.empty(len(cycles), np.float32)
     for i in range(len(cycles)):
         real[i], imaginary[i] = heterodyne(amplitude[0, i], amplitude[1, i], cycles[i])
+    antenna, on_a, on_b = np.empty((2, len(cycles))), _six(on_tensor.T, 0), _six(on_tensor.T, 1)
+    for i in range(len(cycles)):
+        here = _six(tensor, i)
+        antenna[0, i] = antenna_pattern(here, on_a) * weights[i]
+        antenna[1, i] = antenna_pattern(here, on_b) * weights[i]
+    detectors = len(apart)
     shape = detectors + 1, len(edges) - 1
     sums, two_f, freedom = np.zeros((7, *shape)), np.empty(shape), np.empty(shape)
     for k in range(shape[1]):
         for d in range(max(detectors, 1)):
             aa = bb = ab = ax = ay = bx = by = 0.0
-            for i in range(edges[k], edges[k + 1]):
-                if not detectors or slot[i] == d:
-                    a, b = antenna[0, i] * weights[i], antenna[1, i] * weights[i]
+            for i in range(index(edges[k]), index(edges[k + 1])):
+                if not detectors or detector[i] == apart[d]:
+                    a, b = antenna[0, i], antenna[1, i]
                     aa, bb, ab = aa + a * a, bb + b * b, ab + a * b
                     ax, ay = ax + a * real[i], ay + a * imaginary[i]
                     bx, by = bx + b * real[i], by + b * imaginary[i]

@@ -1,18 +1,19 @@
 """Dirichlet-kernel demodulation, and the step from Fa and Fb to 2F."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mcfollowup.arrays import Array
+from mcfollowup.fstat.recall import planes_around
 from mcfollowup.fstat.reference import TERMS
-from mcfollowup.kernels import f32, inline, kernel
+from mcfollowup.kernels import f32, index, inline, kernel
 from mcfollowup.observation.antenna import SINGULAR
 from mcfollowup.observation.observation import Observation
-from mcfollowup.sfts.protocol import SFTs, read_planes
-from mcfollowup.sfts.recall import Recall
+from mcfollowup.sfts.protocol import SFTs
+
+_C = 1024  # SFTs whose sums stay in the cache
 
 
 def demodulate(data: SFTs, observation: Observation, centre: Array) -> Array:
@@ -20,43 +21,43 @@ def demodulate(data: SFTs, observation: Observation, centre: Array) -> Array:
 
     Returns (2, n) float32 real and imaginary parts, with unit mean power in noise.
     """
-    first = centre.astype(np.int64) - (TERMS - 1)
-    read = data.planes if isinstance(data, Recall) else partial(read_planes, data)
-    return _dirichlet(read(observation, first, 2 * TERMS), first, centre)
+    return demodulate_around(data, observation, centre, (0.0,))[0]
 
 
 def demodulate_around(
     data: SFTs, observation: Observation, centre: Array, offsets: Sequence[float]
 ) -> Array:
     """(k, 2, n) `demodulate` at k rising `offsets` that span under a bin, reading the bins once."""
-    first = (centre + offsets[0]).astype(np.int64) - (TERMS - 1)
-    planes = read_planes(data, observation, first, 2 * TERMS + 1)
-    return np.array([_dirichlet(planes, first, centre + offset) for offset in offsets])
+    planes, first = planes_around(data, observation, centre, float(offsets[0]), float(offsets[-1]))
+    out = np.empty((len(offsets), 2, len(centre)), f32)
+    for k, offset in enumerate(offsets):
+        _dirichlet(planes, first, centre, float(offset), out[k])
+    return out
 
 
 @kernel
-def _dirichlet(planes: Array, first: Array, centre: Array) -> Array:
+def _dirichlet(planes: Array, first: Array, centre: Array, offset: float, out: Array) -> None:
     """The kernel is sin(pi centre) / (pi (centre - bin)); scaling leaves only the sine's sign."""
-    n = len(centre)
-    fraction, whole, sign = np.empty(n, f32), np.empty(n, f32), np.empty(n, f32)
-    power, real, imaginary = np.zeros(n, f32), np.zeros(n, f32), np.zeros(n, f32)
-    for i in range(n):
-        below = np.int64(centre[i])
-        fraction[i] = min(max(centre[i] - below, 1e-6), 1 - 1e-6)
-        whole[i], sign[i] = below - first[i], 1 - 2 * (below & 1)
-    for j in range(planes.shape[1]):
-        for i in range(n):
-            steps = whole[i] - f32(j)
-            inside = f32((steps >= -TERMS) & (steps < TERMS))
-            weight = inside / (fraction[i] + steps)
-            power[i] += weight * weight
-            real[i] += weight * planes[0, j, i]
-            imaginary[i] += weight * planes[1, j, i]
-    out = np.empty((2, n), f32)
-    for i in range(n):
-        scale = sign[i] / np.sqrt(power[i])
-        out[0, i], out[1, i] = real[i] * scale, imaginary[i] * scale
-    return out
+    fraction, whole, sign, power, real, imaginary = 0, _C, 2 * _C, 3 * _C, 4 * _C, 5 * _C
+    work = np.empty(6 * _C, f32)
+    for low in range(0, len(centre), _C):
+        low, size = index(low), index(min(_C, len(centre) - low))
+        for i in range(size):
+            place = centre[low + i] + offset
+            below = np.int64(place)
+            work[fraction + i] = min(max(place - below, 1e-6), 1 - 1e-6)
+            work[whole + i], work[sign + i] = below - first[low + i], 1 - 2 * (below & 1)
+            work[power + i] = work[real + i] = work[imaginary + i] = 0
+        for j in range(planes.shape[1]):
+            for i in range(size):
+                steps = work[whole + i] - f32(j)
+                weight = f32((steps >= -TERMS) & (steps < TERMS)) / (work[fraction + i] + steps)
+                work[power + i] += weight * weight
+                work[real + i] += weight * planes[0, j, low + i]
+                work[imaginary + i] += weight * planes[1, j, low + i]
+        for i in range(size):
+            scale = work[sign + i] / np.sqrt(work[power + i])
+            out[0, low + i], out[1, low + i] = work[real + i] * scale, work[imaginary + i] * scale
 
 
 @inline

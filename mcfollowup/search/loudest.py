@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from mcfollowup.fstat.recall import forgetting
 from mcfollowup.fstat.rows.tiles import blocks
 from mcfollowup.observation.observation import Observation
 from mcfollowup.search.spread import Spread
@@ -37,9 +38,9 @@ def search_grid(
     """
     work = grid.count * (1 + len(observation) / grid.row_length)
     parts = min(math.ceil(work / _PART), _MAX_PARTS)
-    search = partial(_search_part, datasets, observation, grid, parts)
     if parts == 1:
-        return search(0)
+        return _search_part(datasets, observation, grid, 1, 0)
+    search = partial(_search_part, list(map(forgetting, datasets)), observation, grid, parts)
     found = zip(*spread(search, range(parts)), strict=True)
     return [_merge(results) for results in found]
 

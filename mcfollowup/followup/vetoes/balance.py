@@ -15,6 +15,7 @@ from mcfollowup.arrays import Array
 from mcfollowup.followup.outcome import Verdict, Veto
 from mcfollowup.followup.vetoes.case import Case
 from mcfollowup.fstat.cells import cells
+from mcfollowup.kernels import kernel
 
 SLACK = 0.5
 """A part of the data may hold this share of its due: errors of 15% each way in two detectors'
@@ -32,23 +33,12 @@ def detector(case: Case) -> Veto | None:
     if count < 2:
         return None
     kept = 1 - min(case.mismatch, _MOST_MISMATCH)
-    loud, quiet = np.nonzero(~np.eye(count, dtype=bool))
-
-    # Segment by segment, so that it holds for a signal that was on only while one detector was.
-    total = found.sensitivity.sum(axis=1)
-    ratio = least_ratio(found.matrix[:, quiet], found.matrix[:, loud])
-    weight = SLACK * kept * np.minimum(ratio, (total[quiet] / total[loud])[:, None])
-    due = (weight * found.snr2[loud]).sum(axis=1)
-    statistic = shortfall(
-        due,
-        (weight * found.freedom[loud]).sum(axis=1),
-        weight.max(axis=1),
-        found.snr2[quiet].sum(axis=1),
-        found.freedom[quiet].sum(axis=1),
-    )
-    worst, threshold = int(statistic.argmax()), -float(ndtri(case.loss / (len(loud) + 1)))
+    due, *others = _dues(found.matrix, found.two_f, found.freedom, SLACK * kept)
+    statistic = shortfall(due, *others)
+    worst, threshold = int(statistic.argmax()), -float(ndtri(case.loss / (len(due) + 1)))
     if statistic[worst] > threshold:
         snr2, names = found.snr2.sum(axis=1), found.detectors
+        loud, quiet = np.nonzero(~np.eye(count, dtype=bool))
         sentence = (
             f"{names[loud[worst]]} has an SNR^2 of {snr2[loud[worst]]:.4g} and "
             f"{names[quiet[worst]]} of {snr2[quiet[worst]]:.4g}, where a signal would leave at "
@@ -58,11 +48,39 @@ def detector(case: Case) -> Veto | None:
     return _phases(case, _PHASE_SLACK * kept, threshold) if case.last else None
 
 
+@kernel
+def _dues(matrix: Array, two_f: Array, freedom: Array, share: float) -> Array:
+    """(5, pairs) the arguments of `shortfall`, for each loud detector with each other, quiet one.
+
+    They are summed segment by segment, so that the test holds for a signal that was on only while
+    one detector was.
+    """
+    count, pair = len(two_f) - 1, 0
+    out, total = np.zeros((5, count * (count - 1))), np.zeros(count)
+    for d in range(count):
+        for k in range(two_f.shape[1]):
+            total[d] += matrix[0, d, k] + matrix[1, d, k]
+    for loud in range(count):
+        for quiet in range(count):
+            if quiet == loud:
+                continue
+            ratio = least_ratio(matrix[:, quiet], matrix[:, loud])
+            for k in range(len(ratio)):
+                weight = share * min(ratio[k], total[quiet] / total[loud])
+                out[0, pair] += weight * (two_f[loud, k] - freedom[loud, k])
+                out[1, pair] += weight * freedom[loud, k]
+                out[2, pair] = max(out[2, pair], weight)
+                out[3, pair] += two_f[quiet, k] - freedom[quiet, k]
+                out[4, pair] += freedom[quiet, k]
+            pair += 1
+    return out
+
+
 def _phases(case: Case, kept: float, threshold: float) -> Veto | None:
     """The detectors' own 2F values add up to more than the joint one where their fits differ."""
-    two_f, freedom = case.cells.two_f.sum(axis=1), case.cells.freedom.sum(axis=1)
-    apart, joint = two_f[:-1].sum(), two_f[-1]
-    allowed = freedom[:-1].sum() - freedom[-1] + joint * (1 / kept - 1)
+    *two_f, joint = case.cells.two_f.sum(axis=1).tolist()
+    *freedom, joint_freedom = case.cells.freedom.sum(axis=1).tolist()
+    apart, allowed = sum(two_f), sum(freedom) - joint_freedom + joint * (1 / kept - 1)
     statistic = (math.sqrt(max(apart - joint, 0)) - math.sqrt(allowed)) * math.sqrt(kept)
     if statistic <= threshold:
         return None
@@ -103,17 +121,21 @@ def persistence(case: Case) -> Veto | None:
     return Veto("persistence", Verdict.INCONCLUSIVE, sentence, float(statistic[worst]), threshold)
 
 
+@kernel
 def least_ratio(one: Array, other: Array) -> Array:
     """The least SNR^2 in one part over that in another, of any polarisation.
 
-    This is the lower generalised eigenvalue of their antenna matrices, each (3, ...). It is 0
+    This is the lower generalised eigenvalue of their antenna matrices, each (3, m). It is 0
     where either has no data.
     """
-    (a, b, c), (p, q, r) = one, other
-    half, determinant = (a * q + b * p) / 2 - c * r, np.maximum(a * b - c * c, 0)
-    bottom = half + np.sqrt(np.maximum(half**2 - determinant * (p * q - r * r), 0))
-    usable = bottom > 1e-9 * (a + b) * (p + q)
-    return np.divide(determinant, bottom, out=np.zeros_like(bottom), where=usable)
+    ratio = np.zeros(one.shape[1])
+    for k in range(len(ratio)):
+        a, b, c, p, q, r = one[0, k], one[1, k], one[2, k], other[0, k], other[1, k], other[2, k]
+        half, determinant = (a * q + b * p) / 2 - c * r, max(a * b - c * c, 0.0)
+        bottom = half + math.sqrt(max(half**2 - determinant * (p * q - r * r), 0.0))
+        if bottom > 1e-9 * (a + b) * (p + q):
+            ratio[k] = determinant / bottom
+    return ratio
 
 
 def shortfall(due: Array, due_noise: Array, weight: Array, found: Array, noise: Array) -> Array:

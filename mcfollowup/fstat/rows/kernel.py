@@ -16,6 +16,7 @@ from mcfollowup.fstat.lanes import (
 )
 from mcfollowup.fstat.rows.transform import SAMPLE_OFFSET
 from mcfollowup.kernels import cos_sin, f32, index, inline, kernel
+from mcfollowup.signals.products import aligned, product
 
 LANES = L
 _CHUNK = 16  # SFTs summed onto the nodes at a time
@@ -60,15 +61,14 @@ def two_f_rows(
     """
     order = spreading.shape[1]
     size = samples.shape[1] * 2 * L  # data set, then a or b, then lane
-    work, sums, white = np.empty(_WORK, f32), np.empty(3 * L), np.empty(4 * L, f32)
-    filtered = np.empty((2 * _CHUNK, 2 * size), f32)
-    partial = np.empty((order, 2 * size), f32)
-    nodes = np.empty((cells, order * 2 * size), f32)
+    work, sums, white = aligned(_WORK), np.empty(3 * L), np.empty(4 * L, f32)
+    filtered_flat = aligned(2 * _CHUNK * 2 * size)
+    filtered = filtered_flat.reshape(2 * _CHUNK, 2 * size)
+    nodes = aligned(cells * order * 2 * size).reshape(cells, order, 2 * size)
     coarse = np.empty((frequencies, 2 * size), f32)
     folded = np.empty((2, fourier.shape[2], 2 * size), f32)
     halves = np.empty((2, fourier.shape[1], 2 * size), f32)
     fine = np.empty((len(refine), 2 * size), f32)
-    flat, filtered_flat = partial.reshape(-1), filtered.reshape(-1)
     per_sft = timing, pointing, centre, samples
     work[: len(antenna_coefficients)] = antenna_coefficients
     _clear(total.reshape(-1))
@@ -77,14 +77,11 @@ def two_f_rows(
         _clear(sums)
         for cell in range(cells):
             low, stop = cell_edges[segment * cells + cell], cell_edges[segment * cells + cell + 1]
-            target = nodes[cell]
-            _clear(target)
+            _clear(nodes[cell].reshape(-1))
             for start in range(low, stop, _CHUNK):
                 end = min(start + _CHUNK, stop)
                 _filter(*per_sft, start, end, phasing, orbits, work, filtered_flat, sums)
-                np.dot(spreading[2 * start : 2 * end].T, filtered[: 2 * (end - start)], partial)
-                for j in range(len(target)):
-                    target[j] += flat[j]
+                product(spreading[2 * start : 2 * end].T, filtered, nodes[cell], True)
 
         _fourier(nodes.reshape(-1, 2 * size), fourier, folded, halves, coarse)
         for k in range(L):

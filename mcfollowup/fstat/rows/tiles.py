@@ -13,12 +13,13 @@ from mcfollowup.fstat.demodulation import demodulate_around
 from mcfollowup.fstat.lanes import pack_detectors, pack_templates
 from mcfollowup.fstat.rows import skeleton
 from mcfollowup.fstat.rows.kernel import LANES, two_f_rows
-from mcfollowup.fstat.rows.orbits import lane_states, row_delays, wander
+from mcfollowup.fstat.rows.orbits import lane_states, wander
+from mcfollowup.fstat.rows.probes import probe, split
 from mcfollowup.fstat.rows.transform import SAMPLE_OFFSET, Transform, factorise
-from mcfollowup.observation.antenna import sky_frame
+from mcfollowup.kernels import f32, kernel
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
-from mcfollowup.signals.source import frequency_after
+from mcfollowup.signals.fast_track import fast_track
 from mcfollowup.signals.track import Track
 from mcfollowup.space.grid import Rows
 
@@ -26,7 +27,6 @@ _MAX_OFFSET = 0.025  # bins from a template to its tile's frequency; errs by 5e-
 _MANY_ROWS = 4096  # enough to fill the narrower tiles that longer rows leave
 _MAX_COLUMNS = 4096
 _MAX_RESOLVED = 192  # independent frequencies in a row, which bounds the size of the transform
-_PROBES = np.append(np.arange(47) * 0.6180339887498949 % 1, 1)  # where frequencies are compared
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ def blocks(datasets: Sequence[SFTs], observation: Observation, rows: Rows) -> It
     """Evaluate every template in each data set, summed over segments, sharing the phase factors."""
     lowest = int(rows.first.min())
     length = int(rows.stop.max()) - lowest
-    longest, width = observation.longest_segment, _width(observation, rows)
+    longest, width = observation.longest_segment, _width(observation, rows, length)
     transform = factorise(observation, rows.step, width, wander(rows, longest))
     width = transform.width
     half_band = rows.step * (width - 1) / 2 * observation.sft_duration
@@ -54,29 +54,31 @@ def blocks(datasets: Sequence[SFTs], observation: Observation, rows: Rows) -> It
     shared = datasets, observation, transform, states, total
 
     for low in range(lowest, lowest + length, width):
-        spins = rows.spins + np.array([[(low + (width - 1) / 2) * rows.step], [0], [0], [0]])
-        first, stop = np.maximum(rows.first - low, 0), np.minimum(rows.stop - low, width)
-        index = np.flatnonzero(stop > first)
-        piece = replace(rows, spins=spins, first=first, stop=stop).take(index)
-        if len(piece):
+        spins = rows.spins.copy()
+        spins[0] += (low + (width - 1) / 2) * rows.step
+        index = ((rows.first < low + width) & (rows.stop > low)).nonzero()[0]
+        if len(index):
+            piece = replace(rows, spins=spins)
+            piece = piece if len(index) == len(rows) else piece.take(index)
             for which, values in _tiles(*shared, piece, half_band):
                 for lanes, two_f in values:
-                    done = which[lanes]
-                    yield RowBlock(index[done], low, _masked(two_f, piece.take(done)))
+                    done = index[which[lanes]]
+                    _mask(two_f, done, rows.first, rows.stop, low)
+                    yield RowBlock(done, low, two_f[:, :, : len(done)])
 
 
 def tiles_cost(observation: Observation, rows: Rows) -> float:
     """The predicted time of `blocks` for short rows, if no skeleton helps."""
-    width = _width(observation, rows)
+    length = int(rows.stop.max() - rows.first.min())
+    width = _width(observation, rows, length)
     half_band = rows.step * (width - 1) / 2 * observation.sft_duration
-    tiles = _split(_probe(observation, rows), np.arange(len(rows)), half_band, _MAX_OFFSET)
+    tiles = split(probe(observation, rows), np.arange(len(rows)), half_band, _MAX_OFFSET)
     each = sum(tile_cost(observation, len(which)) for which, *_ in tiles)
-    return each * math.ceil((rows.stop.max() - rows.first.min()) / width)
+    return each * math.ceil(length / width)
 
 
-def _width(observation: Observation, rows: Rows) -> int:
-    """The columns of a tile."""
-    length = int(rows.stop.max()) - int(rows.first.min())
+def _width(observation: Observation, rows: Rows, length: int) -> int:
+    """The columns of a tile, for rows that span `length` columns together."""
     longest = observation.longest_segment
     share = 0.8 if len(rows) >= _MANY_ROWS else 0.5  # of the offset, what a row's length may take
     band = min(2 * share * _MAX_OFFSET / observation.sft_duration, _MAX_RESOLVED / longest)
@@ -94,9 +96,9 @@ def _tiles(
     half_band: float,
 ) -> Iterator[tuple[Array, Iterator[tuple[slice, Array]]]]:
     """Sets of rows and their values: through a skeleton where that is faster, or row by row."""
-    probed, everything = _probe(observation, rows), np.arange(len(rows))
+    probed, everything = probe(observation, rows), np.arange(len(rows))
     smooth = rows.orbit is None and skeleton_room(observation, len(rows), transform.width, 4) > 1
-    sets = _split(probed, everything, half_band, skeleton.MAX_OFFSET if smooth else _MAX_OFFSET)
+    sets = split(probed, everything, half_band, skeleton.MAX_OFFSET if smooth else _MAX_OFFSET)
     for tile in sets:
         tiles = [tile]
         if smooth:
@@ -107,19 +109,26 @@ def _tiles(
                 if len(kept := [one for one in series if one is not None]) == len(series):
                     yield which, skeleton.sums_of(kept, found, rows.step, total)
                     continue
-            tiles = list(_split(probed[:, which], which, half_band, _MAX_OFFSET))
+            tiles = list(split(probed[:, which], which, half_band, _MAX_OFFSET))
         for which, centre, spread in tiles:
-            path = Track(observation.geometry, rows.template(centre))
+            path = fast_track(observation, rows.template(centre))
             given = datasets, observation, transform, states(), total
-            yield which, _evaluate(*given, rows.take(which), path, spread)
+            yield (
+                which,
+                _evaluate(
+                    *given, rows if len(which) == len(rows) else rows.take(which), path, spread
+                ),
+            )
 
 
-def _masked(total: Array, rows: Rows) -> Array:
-    """The lanes of these rows, with -inf in the columns that a row does not hold."""
-    two_f, columns = total[:, :, : len(rows)], np.arange(total.shape[1])[:, None]
-    if rows.count < len(rows) * len(columns):
-        np.copyto(two_f, -np.inf, where=(columns < rows.first) | (columns >= rows.stop))
-    return two_f
+@kernel
+def _mask(total: Array, rows: Array, first: Array, stop: Array, low: int) -> None:
+    """Put -inf in the columns, counted from `low`, that each lane's row does not hold."""
+    for lane, row in enumerate(rows):
+        for ends in ((0, first[row] - low), (stop[row] - low, total.shape[1])):
+            for d in range(len(total)):
+                for column in range(ends[0], ends[1]):
+                    total[d, column, lane] = -np.inf
 
 
 def evaluate(data: SFTs, observation: Observation, rows: Rows) -> Array:
@@ -132,47 +141,29 @@ def evaluate(data: SFTs, observation: Observation, rows: Rows) -> Array:
     return out
 
 
-def _probe(observation: Observation, rows: Rows) -> Array:
-    """(probes, m) each row's frequency in bins, at SFTs spread over the seasons and the day."""
-    if len(rows) == 1:
-        return np.zeros((1, 1))
-    geometry = observation.geometry.take((_PROBES * (len(observation) - 1)).astype(int))
-    direction = sky_frame(rows.alpha, rows.delta)[0]
-    tau = (geometry.time - rows.ref_time)[:, None] + geometry.position.T @ direction
-    rate = 1 + geometry.velocity.T @ direction
-    if rows.orbit is not None:
-        delay, speed = row_delays(rows, tau)
-        tau, rate = tau - delay, rate * (1 - speed)
-    frequency = frequency_after(rows.spins, tau) * rate
-    return ((frequency - frequency[:, :1]) * observation.sft_duration).astype(np.float32)
-
-
-def _split(
-    probed: Array, which: Array, half_band: float, limit: float
-) -> Iterator[tuple[Array, int, float]]:
-    """Halve the rows until each set is a tile: its rows, its central row and its largest offset."""
-    low, high = probed.min(axis=1), probed.max(axis=1)
-    centre = int(np.argmin(np.abs(probed - ((low + high) / 2)[:, None]).max(axis=0)))
-    spread = float(np.maximum(high - probed[:, centre], probed[:, centre] - low).max())
-    if spread + half_band <= limit or len(which) == 1:
-        yield which, int(which[centre]), spread + half_band
-        return
-    order = np.argsort(probed[np.argmax(high - low)], kind="stable")
-    cut = LANES * round(len(order) / (2 * LANES)) or len(order) // 2  # keep the lanes full
-    for half in (order[:cut], order[cut:]):
-        yield from _split(probed[:, half], which[half], half_band, limit)
-
-
-def _samples(data: SFTs, observation: Observation, centre: Array, spread: float) -> Array:
-    """(n, 4) two samples an SFT whose Fourier sum is the demodulation, near the bin `centre`.
+def _samples(
+    datasets: Sequence[SFTs], observation: Observation, centre: Array, spread: float
+) -> Array:
+    """(n, data sets, 4) two samples an SFT whose Fourier sum is the demodulation, near `centre`.
 
     They match it exactly at the Chebyshev points of the tile's frequency range.
     """
     offset = max(spread / math.sqrt(2), 2e-3)
-    below, above = demodulate_around(data, observation, centre, (-offset, offset))
-    angle = 2 * np.pi * offset * SAMPLE_OFFSET
-    even, odd = (above + below) / (4 * math.cos(angle)), (above - below) / (4 * math.sin(angle))
-    return np.stack([even[0] + odd[1], even[1] - odd[0], even[0] - odd[1], even[1] + odd[0]], 1)
+    samples = np.empty((len(centre), len(datasets), 4), f32)
+    for d, data in enumerate(datasets):
+        values = demodulate_around(data, observation, centre, (-offset, offset))
+        _fit_samples(samples, d, values, 2 * np.pi * offset * SAMPLE_OFFSET)
+    return samples
+
+
+@kernel
+def _fit_samples(samples: Array, d: int, values: Array, angle: float) -> None:
+    cos, sin = f32(4 * math.cos(angle)), f32(4 * math.sin(angle))
+    for i in range(len(samples)):
+        even = (values[1, 0, i] + values[0, 0, i]) / cos, (values[1, 1, i] + values[0, 1, i]) / cos
+        odd = (values[1, 0, i] - values[0, 0, i]) / sin, (values[1, 1, i] - values[0, 1, i]) / sin
+        samples[i, d, 0], samples[i, d, 1] = even[0] + odd[1], even[1] - odd[0]
+        samples[i, d, 2], samples[i, d, 3] = even[0] - odd[1], even[1] + odd[0]
 
 
 def _evaluate(
@@ -188,8 +179,7 @@ def _evaluate(
     """Demodulate along `path` once, and yield `LANES` rows at a time with their sums."""
     duration = observation.sft_duration
     centre = path.frequency * duration
-    samples = np.stack([_samples(data, observation, centre, spread) for data in datasets], axis=1)
-    per_sft = *states, centre, samples
+    per_sft = *states, centre, _samples(datasets, observation, centre, spread)
     spreading = transform.spreading(path.tau, duration)
     layout = transform.cell_edges, transform.cells, transform.frequencies
     factors = spreading, *layout, transform.fourier, transform.refine
@@ -197,6 +187,6 @@ def _evaluate(
     phasing, antenna = pack_templates(rows.alpha, rows.delta, rows.spins)
     for low in range(0, len(rows), LANES):
         lanes = np.minimum(np.arange(low, low + LANES), len(rows) - 1)
-        per_lane = phasing[:, lanes].ravel(), antenna[:, lanes].ravel(), lane_states(rows, lanes)
-        two_f_rows(*per_sft, *per_lane, *factors, total)
+        per_lane = phasing.take(lanes, 1).ravel(), antenna.take(lanes, 1).ravel()
+        two_f_rows(*per_sft, *per_lane, lane_states(rows, lanes), *factors, total)
         yield slice(low, low + LANES), total

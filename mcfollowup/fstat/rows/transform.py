@@ -23,7 +23,9 @@ SAMPLE_OFFSET = 1 / math.sqrt(12)
 """An SFT stands as two samples, this share of its length before and after its midpoint."""
 
 _TOLERANCE = 2e-4  # the largest error of one interpolation, against a unit exponential
-_ORDERS = range(2, 17)
+_MAX_ORDER = 16
+# The largest theta for which so many nodes interpolate exp(i theta x) on [-1, 1].
+_REACH = {p: 2 * (_TOLERANCE * math.factorial(p) / 2) ** (1 / p) for p in range(2, _MAX_ORDER + 1)}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,8 +36,8 @@ class Transform:
     ----------
     width
         Columns a row, centred on the row's frequency.
-    cell_edges
-        Index of the first SFT in each cell of each segment, and then n.
+    edges, cell_edges
+        Index of the first SFT in each segment, and in each cell of each segment; and then n.
     centres, half_cell, order
         (n,) the centre of each SFT's cell from its segment's first SFT; the half-length and the
         number of the nodes there.
@@ -49,8 +51,8 @@ class Transform:
     """
 
     width: int
+    edges: Array
     cell_edges: Array
-    segment_first: Array
     centres: Array
     half_cell: float
     order: int
@@ -61,9 +63,8 @@ class Transform:
 
     def spreading(self, tau: Array, sft_duration: float) -> Array:
         """Step 1, (2 n, order): each sample's weights on its cell's nodes, at barycentric times."""
-        place = (tau - tau[self.segment_first] - self.centres) / self.half_cell
-        shift = SAMPLE_OFFSET * sft_duration / self.half_cell
-        return _lagrange(np.column_stack([place - shift, place + shift]).ravel(), self.order)
+        shift = SAMPLE_OFFSET * sft_duration
+        return _lagrange(_places(tau, self.edges, self.centres, shift, self.half_cell), self.order)
 
 
 def factorise(observation: Observation, step: float, width: int, wander: float = 0.0) -> Transform:
@@ -72,42 +73,30 @@ def factorise(observation: Observation, step: float, width: int, wander: float =
     `wander` is how many seconds an orbit can add to a time within one segment.
     """
     time, edges = observation.geometry.time, observation.edges
-    sizes = np.diff(edges)
-    segment_first = np.repeat(edges[:-1], sizes)
-    since = time - time[segment_first]
-    span = float(since.max()) + 1
+    span = float(max((time[edges[1:] - 1] - time[edges[:-1]]).tolist())) + 1
     margin = SAMPLE_OFFSET * observation.sft_duration + MAX_DOPPLER * span + wander
 
     width, frequencies, refine = _columns(step, width, span / 2 + margin)
     rate = np.pi * step * (width - 1)  # radians a second at the outermost column
 
-    def cells_for(order: int) -> float:
-        room = _reach(order) / max(rate, 1e-30) - margin
-        return math.ceil(span / 2 / room) if room > 0 else math.inf
-
-    samples = 2 * len(time) / len(sizes)
-    order = min(_ORDERS, key=lambda p: p * (samples + cells_for(p) * len(frequencies) / 2))
-    cells = int(cells_for(order))
-    length = span / cells
-    half_cell = length / 2 + margin
-    cell = (since / length).astype(int)
-    label = np.repeat(np.arange(len(sizes)) * cells, sizes) + cell
-
-    nodes = ((np.arange(cells)[:, None] + 0.5) * length + half_cell * _nodes(order)).ravel()
-    halves = frequencies[: (len(frequencies) + 1) // 2], nodes[: (len(nodes) + 1) // 2] - span / 2
-    angle = (2 * np.pi * np.outer(*halves)).astype(np.float32)
-    fourier = np.array([np.cos(angle), np.sin(angle)])
-    fourier[0, :, len(nodes) // 2 :] /= 2  # a middle node is its own mirror image
+    samples, options = 2 * len(time) / (len(edges) - 1), []
+    for order, reach in _REACH.items():
+        if (room := reach / max(rate, 1e-30) - margin) > 0:
+            cells = math.ceil(span / 2 / room)
+            options.append((order * (samples + cells * len(frequencies) / 2), order, cells))
+    _, order, cells = min(options)
+    half_cell = span / cells / 2 + margin
+    cell_edges, centres = _cut(time, edges, span / cells, cells)
     return Transform(
         width=width,
-        cell_edges=np.searchsorted(label, np.arange(len(sizes) * cells + 1)),
-        segment_first=segment_first,
-        centres=(cell + 0.5) * length,
+        edges=edges,
+        cell_edges=cell_edges,
+        centres=centres,
         half_cell=half_cell,
         order=order,
         cells=cells,
         frequencies=len(frequencies),
-        fourier=fourier,
+        fourier=_fourier(frequencies, half_cell * _nodes(order), span, cells),
         refine=refine,
     )
 
@@ -115,20 +104,14 @@ def factorise(observation: Observation, step: float, width: int, wander: float =
 def _columns(step: float, width: int, half_span: float) -> tuple[int, Array, Array]:
     """The padded width, the frequencies that step 2 evaluates, and step 3."""
     per_column = np.pi * step * half_span  # a block of c columns swings by (c - 1) times this
-    blocks = max(1, math.ceil(width * per_column / _reach(_ORDERS[-1])))
+    blocks = max(1, math.ceil(width * per_column / _REACH[_MAX_ORDER]))
     size = math.ceil(width / blocks)
-    order = next((p for p in _ORDERS if _reach(p) >= (size - 1) * per_column), size)
+    order = next((p for p, reach in _REACH.items() if reach >= (size - 1) * per_column), size)
     if 2 * order >= size:
         return width, step * (np.arange(width) - (width - 1) / 2), np.empty((0, 0), np.float32)
     centres = size * (np.arange(blocks) - (blocks - 1) / 2)
     frequencies = step * (centres[:, None] + (size - 1) / 2 * _nodes(order)).ravel()
     return blocks * size, frequencies, _lagrange(np.arange(size) * (2 / (size - 1)) - 1, order)
-
-
-@cache
-def _reach(order: int) -> float:
-    """The largest theta for which `order` nodes interpolate exp(i theta x) on [-1, 1]."""
-    return 2 * (_TOLERANCE * math.factorial(order) / 2) ** (1 / order)
 
 
 @cache
@@ -144,6 +127,45 @@ def _from_chebyshev(order: int) -> Array:
 def _lagrange(x: Array, order: int) -> Array:
     """(len(x), order) float32 weights that interpolate from the nodes to x."""
     return _chebyshev(x, order).T @ _from_chebyshev(order)
+
+
+@kernel
+def _cut(time: Array, edges: Array, length: float, cells: int) -> tuple[Array, Array]:
+    """`Transform.cell_edges` and `centres`, for cells of this length."""
+    cell_edges, centres = np.zeros((len(edges) - 1) * cells + 1, np.int64), np.empty(len(time))
+    for segment in range(len(edges) - 1):
+        for i in range(edges[segment], edges[segment + 1]):
+            cell = int((time[i] - time[edges[segment]]) / length)
+            centres[i] = (cell + 0.5) * length
+            cell_edges[segment * cells + cell + 1] += 1
+    for k in range(1, len(cell_edges)):
+        cell_edges[k] += cell_edges[k - 1]
+    return cell_edges, centres
+
+
+@kernel
+def _fourier(frequencies: Array, in_cell: Array, span: float, cells: int) -> Array:
+    """`Transform.fourier`, for nodes at these times from the centre of each cell."""
+    order, nodes = len(in_cell), cells * len(in_cell)
+    out = np.empty((2, (len(frequencies) + 1) // 2, (nodes + 1) // 2), np.float32)
+    for k in range(out.shape[2]):
+        time = (k // order + 0.5) * (span / cells) + in_cell[k % order] - span / 2
+        share = 0.5 if 2 * k + 1 == nodes else 1.0  # a middle node is its own mirror image
+        for j in range(out.shape[1]):
+            angle = np.float32(2 * np.pi * frequencies[j] * time)
+            out[0, j, k], out[1, j, k] = share * np.cos(angle), np.sin(angle)
+    return out
+
+
+@kernel
+def _places(tau: Array, edges: Array, centres: Array, shift: float, half_cell: float) -> Array:
+    """(2 n,) the samples `shift` before and after each time, from -1 to 1 across their cell."""
+    out = np.empty(2 * len(tau))
+    for segment in range(len(edges) - 1):
+        for i in range(edges[segment], edges[segment + 1]):
+            since = tau[i] - tau[edges[segment]] - centres[i]
+            out[2 * i], out[2 * i + 1] = (since - shift) / half_cell, (since + shift) / half_cell
+    return out
 
 
 @kernel
