@@ -19,6 +19,10 @@ from mcfollowup.space.grid import Grid
 MULTIPLY_ADD = 0.023
 """One float32 multiply-add within a matrix product, which defines the reference core."""
 
+BLOCK_LOSS = 0.02
+"""The share of SNR^2 that the local engine's blocks may cost the furthest template."""
+
+_FEWEST_BLOCKS = 12  # in a segment, so that a peak keeps its shape however near the templates lie
 _MIN_SEGMENTS = 8  # with fewer, the sum resolves little more than one segment does
 _MAX_SKELETON, _MAX_ORDER = 64, 96
 _REFINEMENT_ROWS = 600  # in all the passes of a typical refinement
@@ -67,6 +71,31 @@ def grid_cost(observation: Observation, grid: Grid) -> float:
 def bank_cost(sfts: int, templates: float, blocks: float) -> float:
     """A ladder's stage by the local engine, which has summed the SFTs into `blocks`."""
     return 16 * MULTIPLY_ADD * (2.5e7 + 1500 * sfts + templates * (2500 + blocks))
+
+
+def block_length(observation: Observation, segments: int, hertz: float) -> float:
+    """The seconds in a block of the local engine, for templates up to `hertz` from its centre.
+
+    One that is df from the centre loses (2 pi df T)^2 / 12 in a block of length T.
+    """
+    length = math.sqrt(12 * BLOCK_LOSS) / (math.tau * max(hertz, 1e-12))
+    return min(length, observation.span / segments / _FEWEST_BLOCKS)
+
+
+def blocks_cost(sfts: int, templates: float, blocks: float) -> float:
+    """One group of the local engine's templates, with SFTs summed into blocks. Many are ranked."""
+    once, sums = 2e5 + 25.0 * sfts, 0.45 * blocks * (templates + 16)
+    return min(once + sums, 2 * once + 0.4 * sums + 0.45 * blocks * 600)
+
+
+def slid_cost(sfts: int, columns: float, *, fine: bool) -> float:
+    """The spectra that one group of its templates slides along, from `fine` bins or plain ones."""
+    return 3e5 + sfts * (25 + 1.0 * columns if fine else 14 + 0.3 * columns)
+
+
+def slid_sums_cost(sfts: int, templates: float, segments: int) -> float:
+    """The slides of all the groups, and the sums along their spectra."""
+    return 2e5 + 10.0 * sfts + 0.65 * templates * segments
 
 
 def tile_cost(observation: Observation, rows: int) -> float:

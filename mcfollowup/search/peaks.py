@@ -9,6 +9,7 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.fstat.local.demodulated import DemodulationCache, PiecewiseStatistic
+from mcfollowup.fstat.local.slid import SlidStatistic
 from mcfollowup.search.spread import Spread
 from mcfollowup.space.balls import Balls, Bank
 
@@ -33,6 +34,12 @@ class Found:
         return replace(self, points=self.points[which], two_f=self.two_f[which])
 
 
+def _best(found: Found) -> Found:
+    """Its loudest templates, in any order."""
+    many = len(found.two_f) > KEPT
+    return found.take(np.argpartition(found.two_f, -KEPT)[-KEPT:]) if many else found
+
+
 def loudest(parts: Iterable[Found]) -> Found:
     """The loudest of several searches' templates."""
     parts = list(parts)
@@ -46,11 +53,14 @@ def loudest(parts: Iterable[Found]) -> Found:
 def search_points(cache: DemodulationCache, edges: Array, points: Array) -> Found:
     """The loudest points in the segments that start at these SFTs. Many get a rough rank first."""
     parts = []
-    for demodulated, which in cache.cover(points):
-        statistic = demodulated.statistic(edges, near := points[which])
+    for shared, which, near in cache.sharing.divide(cache, edges, points):
+        if isinstance(shared, SlidStatistic):
+            parts.append(_best(Found(near, shared(near), shared.freedom, len(which))))
+            continue
+        statistic = shared.statistic(edges, near)
         count, blocks = max(len(near) // _SHORTLIST, 2 * KEPT), len(statistic.terms)
         if len(near) * blocks > _MANY:
-            rough = demodulated.statistic(edges, near, rough=True)
+            rough = shared.statistic(edges, near, rough=True)
             if len(rough.terms) / blocks + count / len(near) < 0.8:
                 near = near[np.argpartition(-rough(near), count)[:count]]
         parts.append(Found(near, statistic(near), statistic.freedom, len(which)))
@@ -62,7 +72,7 @@ def search_bank(cache: DemodulationCache, edges: Array, bank: Bank, spread: Spre
     parts = math.ceil(bank.count / _PART)
     if parts <= 1:
         return search_points(cache, edges, bank.points(0, 1))
-    return loudest(spread(partial(_search_part, cache, edges, bank, parts), range(parts)))
+    return loudest(spread(partial(_search_part, replace(cache), edges, bank, parts), range(parts)))
 
 
 def _search_part(

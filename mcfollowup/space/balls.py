@@ -6,7 +6,7 @@ fill any such shape, in any number of dimensions.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -166,8 +166,26 @@ class Bank:
 
     def points(self, part: int, parts: int) -> Array:
         """One share of the templates, always the same. The first holds the centres too."""
-        rng, size = np.random.default_rng(part), self.balls.coordinates.dimensions
-        which = np.repeat(np.arange(len(self.counts)), (self.counts + part) // parts)
-        steps = rng.uniform(-1, 1, (len(which), size)) if self.cube else None
-        points = self.balls.move(which, in_ball(rng, len(which), size) if steps is None else steps)
-        return points if part else np.vstack([self.balls.centres, points])
+        from mcfollowup.space.ball_kernel import fill_balls  # a plan needs no Numba
+
+        balls, counts = self.balls, (self.counts + part) // parts
+        count, dimensions = int(counts.sum()), balls.coordinates.dimensions
+        if self.cube:
+            steps = np.random.default_rng(part).uniform(-1, 1, (count, dimensions))
+        else:
+            steps = _unit_ball(part, 1 << count.bit_length(), dimensions)
+        centres = balls.centres[: 0 if part else None]
+        points = np.empty((len(centres) + count, centres.shape[1]))
+        points[: len(centres)] = centres
+        sky = np.empty((0, 3, 2)), np.empty((0, 3))
+        if balls.coordinates.sky:
+            sky = balls._sky[0], balls._undone
+        given = (np.ascontiguousarray(one) for one in (balls.centres, balls.factors, *sky))
+        fill_balls(*given, counts, steps, points[len(centres) :])
+        return points
+
+
+@lru_cache(maxsize=12)
+def _unit_ball(seed: int, count: int, dimensions: int) -> Array:
+    """`in_ball`, kept for the next bank. A smaller count gives the first of the same points."""
+    return in_ball(np.random.default_rng(seed), count, dimensions)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.observation.geometry import ECLIPTIC_POLE
+from mcfollowup.observation.geometry import ECLIPTIC_POLE, MAX_DOPPLER
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals import orbit
 from mcfollowup.signals.source import SPINS, Doppler
@@ -21,7 +21,8 @@ from mcfollowup.space.parameters import ParameterSpace
 
 # How far one demodulation serves: in SFT bins, where a shift x loses (pi x)^2 / 3; in radians on
 # the sky, where the antenna patterns lose about x^2; and in `orbit_reach`. Each loses 2% of SNR^2.
-_BINS, _SKY, _ORBIT = 0.07, 0.15, 0.5
+SHARED_BINS, _SKY, _ORBIT = 0.07, 0.15, 0.5
+_BENT = 0.05  # of a segment's resolution, the error in frequency up to which a phase is linear
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,8 +95,24 @@ class LocalPhase(LinearPhase):
         offsets = points - self.origin
         return np.einsum("ij,ij->i", offsets @ self._served, offsets) <= 1
 
+    def holds(self, points: Array, length: float, bins: float) -> Array:
+        """(m,) at which points this phase and its antenna patterns hold, in segments of `length`.
+
+        They lie within so many SFT `bins`, rms. What a linear phase lacks is the Doppler shift of
+        a change in frequency at a changed sky position. An orbit bends it as soon as it moves a bin.
+        """
+        if self.coordinates.orbit:
+            return self.serves(points)
+        offsets = points - self.origin
+        hertz, sky = self.hertz(offsets), offsets[:, len(self.coordinates.linear) :]
+        sky = np.sqrt(np.einsum("ij,ij->i", sky, sky))
+        near = (hertz * self.observation.sft_duration <= bins) & (sky <= _SKY)
+        return near & (hertz * sky * (MAX_DOPPLER * length) <= _BENT)
+
     @cached_property
     def _served(self) -> Array:
         reach = self.coordinates.orbit_reach(self.observation.span) * _ORBIT
         reach[len(self.coordinates.linear) :] = _SKY
-        return self.drift * (self.observation.sft_duration / _BINS) ** 2 + np.diag(reach**-2.0)
+        return self.drift * (self.observation.sft_duration / SHARED_BINS) ** 2 + np.diag(
+            reach**-2.0
+        )

@@ -7,7 +7,14 @@ import numpy as np
 from scipy import special
 
 from mcfollowup.arrays import Array
-from mcfollowup.followup.ladder.constants import NEARLY, OTHER_PEAKS, POLISHED, WORTH_A_VETO
+from mcfollowup.followup.ladder.constants import (
+    AS_IN_NOISE,
+    FLOOR_ERROR,
+    NEARLY,
+    OTHER_PEAKS,
+    POLISHED,
+    WORTH_A_VETO,
+)
 from mcfollowup.followup.ladder.first_stage import search_start
 from mcfollowup.followup.ladder.measurement import Peak, final_peak
 from mcfollowup.followup.ladder.plan import first_search
@@ -172,7 +179,8 @@ class _Ascent:
         if stage not in (0, stages - 1) and rung.passed:
             return None
         confirmable = stage == stages - 1 and rung.two_f >= rung.two_f_threshold
-        if not confirmable and special.chdtrc(rung.freedom, rung.two_f) > WORTH_A_VETO:
+        as_noise = rung.p_value > AS_IN_NOISE and not self._loud(self.rungs[0])
+        if not confirmable and (as_noise or not self._loud(rung)):
             return None
         tests = climber.vetoes, allowed_loss(climber.rules.p_det), climber.inquiry.data
         data = rung.observation if stage else in_follow_up(climber.inquiry.observations)
@@ -184,6 +192,11 @@ class _Ascent:
         why |= {"origin": self.climber.inquiry.candidate.doppler}
         why |= {"uncertainty": self.climber.uncertainty}
         return Climb.of(self.rungs, self.climber.budget.c0, verdict, **known, **why)
+
+    def _loud(self, rung: Rung) -> bool:
+        """Whether its sum may be a line's. A running median leaves all noise a little high."""
+        level = min(self.stage.level, 1 + FLOOR_ERROR)
+        return bool(special.chdtrc(rung.freedom, rung.two_f / level) <= WORTH_A_VETO)
 
     def _afford(self, templates: float, observation: Observation) -> None:
         self.spent += templates * len(observation) * self.climber.budget.c0

@@ -26,7 +26,8 @@ IMPERFECTION = 0.08
 sigma radians loses sigma^2, so this allows 16 degrees rms in calibration, timing and the model."""
 
 FLOOR_ERROR = 0.02
-"""Of the noise power, the error in its level along the track: 1 / sqrt(n) for 2500 SFTs."""
+"""Of the noise power, the error in its level along the track: 1 / sqrt(n) for 2500 SFTs.
+`floor_error` lowers it for sums so long that it would outweigh their own scatter."""
 
 POLARISATION = 0.75
 """Other data hold at least this share of the SNR^2 that their mean antenna response predicts, as
@@ -63,6 +64,10 @@ as high than a signal is to end as low. Few signals are lost so, as their p-valu
 WORTH_A_VETO = 1e-9
 """A sum that noise gives less often than this, at one template, may be a line's, and meets the
 vetoes though it is not confirmed. Weaker ones skip them, which only saves time."""
+
+AS_IN_NOISE = 0.5
+"""A later stage skips them too if its p-value is above this, unless the first stage's sum met them.
+The loudest of a wide region's 1e12 templates is loud at one template, and yet only noise."""
 
 PARTLY = 0.01
 """An earlier stage shows more than noise if its p-value is below this share of `p_fa`. Over a few

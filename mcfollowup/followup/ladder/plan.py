@@ -29,7 +29,10 @@ def wide_box(start: StartRegion) -> Box | None:
     is_box = start.mismatch is None and start.FILLS_LIMITS
     if not is_box or start.templates * len(start.phase.observation) <= _WIDE:
         return None
-    coordinates = start.coordinates
+    coordinates, data = start.coordinates, start.phase.observation
+    short = not coordinates.orbit and segment_length(data) < 4 * 3600
+    if short and start.templates * data.segment_count < 1.5e9:
+        return None
     widths = dict(zip(coordinates.linear, start.limits.tolist(), strict=False))
     if coordinates.sky:
         sky = float(start.limits[-1])

@@ -20,6 +20,7 @@ from mcfollowup.followup.ladder.constants import (
 from mcfollowup.followup.ladder.rules import (
     Rules,
     StageCosts,
+    floor_error,
     later_stages,
     measured_snr2,
     same_data,
@@ -189,7 +190,8 @@ class Route:
         """What all but a `tail` of signals as loud as the first stage's give in a later stage."""
         rules, known = self.costs.rules, (self.first / self.level, self.first_freedom, freedom)
         if self.share is None:
-            return float(self.level * rules.two_f_min_nested(*known, self.costs.dimensions, tail))
+            more = self.costs.dimensions, tail, floor_error(self.observations[0])
+            return float(self.level * rules.two_f_min_nested(*known, *more))
         return rules.two_f_min_elsewhere(*known, self.share * POLARISATION, tail)
 
     def two_f_futile(self, stage: int, freedom: int) -> float:

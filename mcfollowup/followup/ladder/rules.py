@@ -76,12 +76,18 @@ class Rules:
         return min(self.margin(snr2, freedom, dimensions) / snr2, MISMATCH)
 
     def two_f_min_nested(
-        self, first: float, first_freedom: int, freedom: int, dimensions: int, tail: float
+        self,
+        first: float,
+        first_freedom: int,
+        freedom: int,
+        dimensions: int,
+        tail: float,
+        error: float = FLOOR_ERROR,
     ) -> float:
         """What all but a `tail` of signals give in a later stage on the same data, given `first`.
 
         What longer segments leave of the first sum is pure noise, however loud the signal is. The
-        first search's choice of its loudest template adds a little.
+        first search's choice of its loudest template adds a little. The noise's level has this `error`.
         """
         snr2, left = measured_snr2(first, first_freedom), first_freedom - freedom
         gain = left / snr2
@@ -90,7 +96,7 @@ class Rules:
             return (1 - IMPERFECTION) * first
         scale = variance / (2 * mean)
         most = scale * special.chdtri(mean / scale, tail)
-        return first - most * (1 + FLOOR_ERROR) - IMPERFECTION * snr2
+        return first - most * (1 + error) - IMPERFECTION * snr2
 
     def two_f_min_elsewhere(
         self, first: float, first_freedom: int, freedom: int, share: float, tail: float
@@ -104,6 +110,16 @@ class Rules:
 def measured_snr2(two_f: float, freedom: int) -> float:
     """A sum's excess over noise; at least the two sigmas that noise gives in a few tries."""
     return max(two_f - freedom, 2 * math.sqrt(2 * freedom))
+
+
+def floor_error(search: Observation) -> float:
+    """The error of the noise's level, which is measured in what the segments' fits leave.
+
+    That is at least one value for each SFT beyond the sum's degrees of freedom. Up to 2500 of
+    those `FLOOR_ERROR` stands, as it is then less than the sum's own scatter.
+    """
+    freedom = 4 * search.segment_count
+    return min(FLOOR_ERROR, max(min(len(search) - freedom, freedom), 1) ** -0.5)
 
 
 def most_balls(dimensions: int) -> float:

@@ -5,14 +5,17 @@ into blocks once, and each template then costs one phase for each block.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mcfollowup.arrays import Array
+from mcfollowup.fstat.cost import BLOCK_LOSS, block_length
 from mcfollowup.fstat.demodulation import demodulate
 from mcfollowup.fstat.local.kernel import sum_blocks, sum_into_blocks
+from mcfollowup.fstat.local.sharing import Sharing
+from mcfollowup.fstat.local.slid import SlidStatistic
 from mcfollowup.kernels import f32
 from mcfollowup.observation.antenna import antenna_patterns
 from mcfollowup.observation.detectors import DETECTORS
@@ -20,13 +23,10 @@ from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.space.local import Coordinates, LocalPhase
 
-# The share of SNR^2 that blocks may cost the furthest template. One that is df from the centre
-# loses (2 pi df T)^2 / 12 in a block of length T, which sets T. Longer blocks are fewer and faster.
-_BLOCK_LOSS = 0.02
-_FEWEST_BLOCKS = 12  # in a segment, so that a peak keeps its shape however near the templates lie
 _ROUGHER = 2.5  # how much longer the blocks are that only pick out the louder templates
 # The cap on `level`, as a loud signal's fit leaves power too. `followup.noise` mends worse floors.
 _HIGHEST_LEVEL = 1.5
+_ENOUGH = 1000  # values left by the fits that give a level, however much of the data those take
 _KEPT_SFTS = 1_000_000  # over all the demodulations that are kept
 
 
@@ -59,7 +59,7 @@ class Statistic:
 class PiecewiseStatistic:
     """Statistics that each serve some of K centres. Call it with (K, m, size) points."""
 
-    patches: list[tuple[Statistic, Array]]
+    patches: list[tuple[Statistic | SlidStatistic, Array]]
 
     @property
     def freedom(self) -> int:
@@ -96,8 +96,7 @@ class DemodulatedSFTs:
         """
         phase, observation, centre = self.phase, self.phase.observation, points.mean(axis=0)
         hertz = float(phase.hertz(points - centre).max())
-        length = math.sqrt(12 * _BLOCK_LOSS) / (math.tau * max(hertz, 1e-12))
-        length = min(length, observation.span / (len(edges) - 1) / _FEWEST_BLOCKS)
+        length = block_length(observation, len(edges) - 1, hertz)
         terms, slopes, block_edges, freedom = sum_into_blocks(
             self.amplitude,
             self.cycles(centre),
@@ -120,7 +119,7 @@ class DemodulatedSFTs:
             return True
         sites = np.array([DETECTORS[name].position for name in self.phase.observation.detectors])
         spread = sites.var(axis=0).sum() * np.einsum("ij,ij->i", *2 * [offsets[:, -3:]]).max()
-        return (math.tau * self.phase.path.doppler.frequency) ** 2 * spread < 2 * _BLOCK_LOSS
+        return (math.tau * self.phase.path.doppler.frequency) ** 2 * spread < 2 * BLOCK_LOSS
 
     def with_antenna_at(self, point: Array) -> "DemodulatedSFTs":
         """The same amplitudes, with the antenna patterns of a point nearby."""
@@ -142,7 +141,7 @@ class DemodulatedSFTs:
         (a, b), amplitude = self.patterns, self.heterodyned(point)
         fitted, u, v = fit_in_segments(amplitude, self.patterns, edges)
         weights = u * a + v * b  # each SFT's part in its segment's 2F
-        if (expected := weights @ (1 - weights)) < weights.sum() / 2:
+        if (expected := weights @ (1 - weights)) < min(weights.sum() / 2, _ENOUGH):
             return 1.0
         return float(
             np.clip(weights @ np.abs(amplitude - fitted) ** 2 / expected, 1, _HIGHEST_LEVEL)
@@ -187,6 +186,7 @@ class DemodulationCache:
     observation: Observation
     coordinates: Coordinates
     kept: list[DemodulatedSFTs] = field(default_factory=list)
+    sharing: Sharing = field(default_factory=Sharing, init=False)
 
     def exactly(self, point: Array) -> DemodulatedSFTs:
         """A new demodulation along this very point's track, which is not kept."""
@@ -206,20 +206,21 @@ class DemodulationCache:
 
     def statistic(self, edges: Array, centres: Array, reach: Array) -> "PiecewiseStatistic":
         """The statistic around each of the (K, size) centres, out to their (K, m, size) `reach`."""
-        size = self.coordinates.size
-        return PiecewiseStatistic(
-            [
-                (
-                    demodulated.statistic(
-                        edges, reach[which].reshape(-1, size) if size else centres
-                    ),
-                    which,
-                )
-                for demodulated, which in self.cover(centres)
-            ]
-        )
+        patches: list[tuple[Statistic | SlidStatistic, Array]] = []
+        left, size = np.arange(len(centres)), self.coordinates.size
+        for slid in self.sharing.spectra:
+            if len(left) and (near := slid.serves(edges, centres[left], reach[left])).any():
+                patches.append((slid, left[near]))
+                left = left[~near]
+        for shared, which, _ in self.sharing.divide(self, edges, centres[left], 3 * reach.shape[1]):
+            assert isinstance(shared, DemodulatedSFTs)
+            points = reach[left[which]].reshape(-1, size) if size else centres
+            patches.append((shared.statistic(edges, points), left[which]))
+        return PiecewiseStatistic(patches)
 
-    def cover(self, points: Array) -> Iterator[tuple[DemodulatedSFTs, Array]]:
+    def cover(
+        self, points: Array, serves: Callable[[LocalPhase, Array], Array] = LocalPhase.serves
+    ) -> Iterator[tuple[DemodulatedSFTs, Array]]:
         """Demodulations that serve all the points, each with the indices of its own, in order."""
         left, known = np.arange(len(points)), list(self.kept)
         while len(left):
@@ -229,7 +230,7 @@ class DemodulationCache:
                 demodulated = self.exactly(points[left[0]])
                 self.kept.append(demodulated)
                 del self.kept[1 : -1 - _KEPT_SFTS // len(self.observation)]
-            near = demodulated.phase.serves(points[left])
+            near = serves(demodulated.phase, points if len(left) == len(points) else points[left])
             if near.any():
                 yield demodulated, left[near]
             left = left[~near]

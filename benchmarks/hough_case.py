@@ -1,0 +1,77 @@
+"""The Hough search that the benchmark and the validation share, and a script that follows it up.
+
+300 days of H1 and L1 without gaps, in SFTs of 1800 s and segments of 8192 s, near 200 Hz. The
+script uses only what every release has, so that `benchmarks.release` can run it with any of them:
+
+    hough_case.py signals FIRST STOP
+    hough_case.py listed SFT_PATTERN CANDIDATES_CSV
+"""
+
+import json
+import math
+import resource
+import sys
+import time
+import warnings
+
+import numpy as np
+
+import mcfollowup
+from mcfollowup.campaign.follow_up import FollowUp
+from mcfollowup.job.file import as_job
+
+SEGMENT, SEGMENTS, FREQUENCY, THRESHOLD = 8192, 3164, 200.0, 4.25
+WIDTHS = {"frequency": 3.7e-4, "f1dot": 1.2e-11, "sky": 0.03}
+FOLLOWUP = {"method": "ladder", "uncertainty": WIDTHS}
+OBSERVATION = {"detectors": "H1 L1", "start": 1238166018, "sqrt_sx": 1e-23}
+OBSERVATION |= {"segments": SEGMENTS, "segment_duration": SEGMENT}
+POPULATION = {"frequency": FREQUENCY, "f1dot": [-1e-9, 0], "sky": "isotropic"}
+POPULATION |= {"mean_two_f": THRESHOLD}
+JOB = {"observation": OBSERVATION, "population": POPULATION, "followup": FOLLOWUP}
+FROM_FILES = {"observation": {"segment_duration": SEGMENT}, "followup": FOLLOWUP}
+KEPT = ("verdict", "mean_two_f", "two_f", "p_value", "stages", "ref_time")
+KEPT += ("frequency", "f1dot", "alpha", "delta")
+
+
+def signal(seed, job=JOB):
+    """Data with one source, and a candidate anywhere within the half-widths of it."""
+    data, rng = mcfollowup.simulate(job, sources=1, seed=seed), np.random.default_rng(seed)
+    wave = data.sources.iloc[0]
+    candidate = {k: wave[k] + WIDTHS[k] * rng.uniform(-1, 1) for k in ("frequency", "f1dot")}
+    alpha, delta = wave["alpha"], wave["delta"]
+    east = np.array([-math.sin(alpha), math.cos(alpha), 0])
+    here = np.array([east[1] * math.cos(delta), -east[0] * math.cos(delta), math.sin(delta)])
+    away, turn = WIDTHS["sky"] * math.sqrt(rng.random()), rng.uniform(0, math.tau)
+    x, y, z = here + away * (math.cos(turn) * east + math.sin(turn) * np.cross(here, east))
+    candidate |= {"alpha": math.atan2(y, x) % math.tau, "delta": math.atan2(z, math.hypot(x, y))}
+    return data, candidate | {"ref_time": wave["ref_time"]}
+
+
+def follow(job, sfts, candidates):
+    """Each candidate's row, with its CPU `seconds` and their `forecast`."""
+    work = FollowUp.from_files(as_job(job), sfts=sfts, candidates=candidates)
+    forecast, rows = work.estimate(0)[0] - work.preparation / len(work.candidates), []
+    for k in range(len(work.candidates)):
+        begin = time.process_time()
+        row = work.run(0, k)
+        times = {"seconds": time.process_time() - begin, "forecast": forecast}
+        rows.append({name: row.get(name) for name in KEPT} | times)
+    return rows
+
+
+def signals(first, stop):
+    """The rows of the signals with these seeds, each in its own noise."""
+    return [follow(JOB, *signal(seed))[0] for seed in range(int(first), int(stop))]
+
+
+def listed(pattern, candidates):
+    """The rows of candidates in SFT files, after one signal that loads the kernels."""
+    signals(0, 1)
+    return follow(FROM_FILES, pattern, candidates)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", mcfollowup.InputWarning)  # of the keys that only trials use
+    found = {"signals": signals, "listed": listed}[sys.argv[1]](*sys.argv[2:])
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(json.dumps({"rows": found, "bytes": peak * (1 if sys.platform == "darwin" else 1024)}))
