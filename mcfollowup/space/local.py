@@ -99,7 +99,7 @@ class LocalPhase(LinearPhase):
         """(m,) at which points this phase and its antenna patterns hold, in segments of `length`.
 
         They lie within so many SFT `bins`, rms. What a linear phase lacks is the Doppler shift of
-        a change in frequency at a changed sky position. An orbit bends it as soon as it moves a bin.
+        a change in frequency at a changed sky position. An orbit bends it far sooner.
         """
         if self.coordinates.orbit:
             return self.serves(points)

@@ -87,7 +87,7 @@ class Rules:
         """What all but a `tail` of signals give in a later stage on the same data, given `first`.
 
         What longer segments leave of the first sum is pure noise, however loud the signal is. The
-        first search's choice of its loudest template adds a little. The noise's level has this `error`.
+        first search's choice of its loudest template adds a little. `error` is the noise level's.
         """
         snr2, left = measured_snr2(first, first_freedom), first_freedom - freedom
         gain = left / snr2

@@ -24,7 +24,7 @@ FINE = 8  # frequencies in a bin; the nearest loses 0.4% of SNR^2 on average
 
 @dataclass(frozen=True, eq=False)
 class FineBins:
-    """(2, n, W) amplitudes, of which there are `per_hertz`, and (n,) where the `source` has its own.
+    """(2, n, W) amplitudes, `per_hertz` of them, and (n,) where the `source` has its own.
 
     They reach from `low` to `high` Hz beside its track.
     """

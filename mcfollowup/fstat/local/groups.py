@@ -39,7 +39,7 @@ class Groups:
 
 
 def sample(points: Array, count: int = _SAMPLE) -> Array:
-    """About so many of the points, and the first few: a bank begins with the centres of its balls."""
+    """About so many of the points, and the first few: a bank begins with its balls' centres."""
     if len(points) <= count:
         return points
     return np.vstack([points[: count // 8], points[:: -(-len(points) // count)]])

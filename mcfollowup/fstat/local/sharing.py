@@ -32,7 +32,7 @@ _KEPT_VALUES = 1e7  # of the spectra that are kept for a stage's peaks
 
 @dataclass(eq=False)
 class Sharing:
-    """The fine bins that were made last, and the `spectra` of the segments that were searched last."""
+    """The latest fine bins, and the `spectra` of the segments that were searched last."""
 
     bins: FineBins | None = None
     spectra: list[SlidStatistic] = field(default_factory=list)
@@ -116,7 +116,7 @@ def _some(points: Array, which: Array) -> Array:
 
 
 def _for_blocks(bins: FineBins, edges: Array, points: Array, count: int) -> tuple[Groups, float]:
-    """The groups in which blocks cost least for `count` templates at these points, and that cost."""
+    """The cheapest groups for the blocks of `count` templates at these points, and their cost."""
     phase = bins.source.phase
     data, segments = phase.observation, len(edges) - 1
     some = sample(points, 500)
