@@ -19,6 +19,9 @@ from mcfollowup.space.grid import Grid
 MULTIPLY_ADD = 0.023
 """One float32 multiply-add within a matrix product, which defines the reference core."""
 
+FINE = 8
+"""The local engine's fine bins in one of an SFT. The nearest loses 0.4% of SNR^2 on average."""
+
 BLOCK_LOSS = 0.02
 """The share of SNR^2 that the local engine's blocks may cost the furthest template."""
 
@@ -73,6 +76,11 @@ def bank_cost(sfts: int, templates: float, blocks: float) -> float:
     return 16 * MULTIPLY_ADD * (2.5e7 + 1500 * sfts + templates * (2500 + blocks))
 
 
+def fine_room(observation: Observation) -> float:
+    """The most bins of each SFT that the local engine holds as fine bins: up to 80 MB."""
+    return min(1e7 / FINE / len(observation), 64)
+
+
 def block_length(observation: Observation, segments: int, hertz: float) -> float:
     """The seconds in a block of the local engine, for templates up to `hertz` from its centre.
 
@@ -88,7 +96,7 @@ def blocks_cost(sfts: int, templates: float, blocks: float) -> float:
     return min(once + sums, 2 * once + 0.4 * sums + 0.45 * blocks * 600)
 
 
-def slid_cost(sfts: int, columns: float, *, fine: bool) -> float:
+def spectrum_cost(sfts: int, columns: float, *, fine: bool) -> float:
     """The spectra that one group of its templates slides along, from `fine` bins or plain ones."""
     return 3e5 + sfts * (25 + 1.0 * columns if fine else 14 + 0.3 * columns)
 
@@ -96,6 +104,12 @@ def slid_cost(sfts: int, columns: float, *, fine: bool) -> float:
 def slid_sums_cost(sfts: int, templates: float, segments: int) -> float:
     """The slides of all the groups, and the sums along their spectra."""
     return 2e5 + 10.0 * sfts + 0.65 * templates * segments
+
+
+def swept_cost(observation: Observation, rows: int, columns: int, bins: float) -> float:
+    """The sums along rows in those spectra, and the fine bins of so many SFT `bins`."""
+    sums = rows * observation.segment_count * (0.3 + 0.6 * math.ceil(columns / 32))
+    return sums + 10 * rows * columns + len(observation) * (150 + 25 * bins)
 
 
 def tile_cost(observation: Observation, rows: int) -> float:

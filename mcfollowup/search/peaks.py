@@ -9,6 +9,7 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.fstat.local.demodulated import DemodulationCache, PiecewiseStatistic
+from mcfollowup.fstat.local.groups import Groups
 from mcfollowup.fstat.local.slid import SlidStatistic
 from mcfollowup.search.spread import Spread
 from mcfollowup.space.balls import Balls, Bank
@@ -53,7 +54,7 @@ def loudest(parts: Iterable[Found]) -> Found:
 def search_points(cache: DemodulationCache, edges: Array, points: Array) -> Found:
     """The loudest points in the segments that start at these SFTs. Many get a rough rank first."""
     parts = []
-    for shared, which, near in cache.sharing.divide(cache, edges, points):
+    for shared, which, near in cache.divide(edges, points):
         if isinstance(shared, SlidStatistic):
             parts.append(_best(Found(near, shared(near), shared.freedom, len(which))))
             continue
@@ -64,6 +65,26 @@ def search_points(cache: DemodulationCache, edges: Array, points: Array) -> Foun
             if len(rough.terms) / blocks + count / len(near) < 0.8:
                 near = near[np.argpartition(-rough(near), count)[:count]]
         parts.append(Found(near, statistic(near), statistic.freedom, len(which)))
+    return loudest(parts)
+
+
+def search_rows(cache: DemodulationCache, edges: Array, rows: Array, sweep: float) -> Found:
+    """The loudest templates within `sweep` Hz of (m, size) points, whose first entry is frequency.
+
+    It is for short segments, whose spectra serve many rows. Rough sums pick out the louder ones.
+    """
+    parts, ranked = [], np.full(KEPT + KEPT // 2, -np.inf)
+    for bins, _, near in cache.amplitudes(edges, rows, sweep):
+        slides = bins.source.phase.slides(edges)
+        side = round(sweep / slides.hertz)
+        for leader, _, own in Groups.of(near, slides.remainder, len(near) + 1).members(near):
+            rough = (statistic := cache.slid(bins, edges, leader, own, sweep)).along_rows(own, side)
+            both = np.append(ranked, rough[rough > ranked[0]])
+            ranked = np.partition(both, -len(ranked))[-len(ranked) :]
+            row, column = np.nonzero(rough >= ranked[0])
+            points = own[row]
+            points[:, 0] += (column - side) * slides.hertz
+            parts.append(Found(points, statistic(points), statistic.freedom, rough.size))
     return loudest(parts)
 
 

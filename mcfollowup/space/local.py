@@ -18,6 +18,7 @@ from mcfollowup.signals.source import SPINS, Doppler
 from mcfollowup.signals.track import Track
 from mcfollowup.space.metric import LinearPhase
 from mcfollowup.space.parameters import ParameterSpace
+from mcfollowup.space.slides import Slides
 
 # How far one demodulation serves: in SFT bins, where a shift x loses (pi x)^2 / 3; in radians on
 # the sky, where the antenna patterns lose about x^2; and in `orbit_reach`. Each loses 2% of SNR^2.
@@ -85,6 +86,16 @@ class LocalPhase(LinearPhase):
     def mean_cycles(self) -> Array:
         """(n,) the origin's phase as an SFT's amplitude carries it: its mean over the SFT."""
         return self.path.in_sft(self.observation.sft_duration)[0]
+
+    def slides(self, edges: Array) -> Slides:
+        """Those of the segments that start at these SFTs."""
+        if (key := edges.tobytes()) not in self._slides:
+            self._slides[key] = Slides.of(self, edges)
+        return self._slides[key]
+
+    @cached_property
+    def _slides(self) -> dict[bytes, Slides]:
+        return {}
 
     def hertz(self, offsets: Array) -> Array:
         """(m,) the root mean square change in frequency at (m, size) offsets."""

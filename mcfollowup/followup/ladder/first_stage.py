@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcfollowup.followup.ladder.plan import TOPLIST, wide_box
+from mcfollowup.followup.ladder.plan import TOPLIST, swept_rows, wide_box
 from mcfollowup.fstat.local.demodulated import DemodulationCache
-from mcfollowup.search.peaks import Found, loudest, search_bank, search_points
+from mcfollowup.search.peaks import Found, loudest, search_bank, search_points, search_rows
 from mcfollowup.search.region import search_box
 from mcfollowup.search.spread import Spread
 from mcfollowup.space.balls import MISMATCH, Bank
@@ -19,6 +19,11 @@ _GRID_LOSS = 0.5  # of the loudest peak's excess over noise, what a rival may la
 def search_start(start: StartRegion, cache: DemodulationCache, spread: Spread) -> Found:
     """The loudest templates in the region. A wide one is first searched on a coarse grid."""
     data = cache.observation
+    if rows := swept_rows(start):
+        cache.adopt(start.phase)
+        points = replace(start.bank(), counts=np.array([rows[0]])).points(0, 1)
+        points[:, 0] = start.phase.origin[0]
+        return search_rows(cache, data.edges, points, float(start.limits[0]))
     if (box := wide_box(start)) is None:
         cache.adopt(start.phase)
         if start.mismatch is not None:

@@ -13,13 +13,15 @@ from mcfollowup.followup.ladder.rules import Rules, segment_length
 from mcfollowup.followup.method import Budget
 from mcfollowup.fstat import cost
 from mcfollowup.observation.pair import ObservationPair
-from mcfollowup.search.division import box_cost
+from mcfollowup.search.division import box_cost, divide
 from mcfollowup.space.balls import MISMATCH
 from mcfollowup.space.box import Box
 from mcfollowup.space.start import StartRegion
 
 TOPLIST = 40  # the distinct peaks that a wide first stage hands on
 _WIDE = 3e8  # templates times SFTs, beyond which a box goes to the search of wide regions
+_MOST_SWEPT, _SHORTEST_ROW = 1e7, 9  # templates of a box that is searched in rows, and of one row
+_GROUPS = 1.9  # that random rows form, for each unit of a half-width in the slides' remainder
 _NODES, _ITERATIONS = 9, 12  # values of the rest of the sum, and steps to each one's threshold
 _MEASUREMENT = 2  # in stages: the last peak, its errors and its evidence
 
@@ -29,10 +31,7 @@ def wide_box(start: StartRegion) -> Box | None:
     is_box = start.mismatch is None and start.FILLS_LIMITS
     if not is_box or start.templates * len(start.phase.observation) <= _WIDE:
         return None
-    coordinates, data = start.coordinates, start.phase.observation
-    short = not coordinates.orbit and segment_length(data) < 4 * 3600
-    if short and start.templates * data.segment_count < 1.5e9:
-        return None
+    coordinates = start.coordinates
     widths = dict(zip(coordinates.linear, start.limits.tolist(), strict=False))
     if coordinates.sky:
         sky = float(start.limits[-1])
@@ -41,9 +40,41 @@ def wide_box(start: StartRegion) -> Box | None:
     return Box(coordinates.base, widths)
 
 
+def swept_rows(start: StartRegion) -> tuple[int, float] | None:
+    """The rows along frequency that fill a box, and their cost, if that is its cheapest search.
+
+    It is where the segments are so short that few spectra serve the whole box.
+    """
+    coordinates, data = start.coordinates, start.phase.observation
+    is_box = start.mismatch is None and start.FILLS_LIMITS and not coordinates.orbit
+    if not is_box or coordinates.spins[:1] != ("frequency",) or start.templates > _MOST_SWEPT:
+        return None
+    slides, (sweep, *_) = start.phase.slides(data.edges), start.limits
+    columns, axes = 2 * round(sweep / slides.hertz) + 1, start.whole.factors[0]
+    spreads = 2 * np.abs(slides.probes @ axes).sum(axis=1)  # of the box, in columns
+    bins = spreads.max() * slides.hertz * data.sft_duration
+    if columns < _SHORTEST_ROW or bins > cost.fine_room(data):
+        return None
+    rows = math.ceil(start.templates / columns)
+    across = np.sqrt(start.squares(slides.remainder @ slides.remainder.T)[0])
+    groups = min(float(np.prod(np.maximum(_GROUPS * across, 1))), rows)
+    width = columns + (spreads.mean() - columns) / groups**0.4 + 12
+    price = cost.swept_cost(data, rows, columns, bins) + groups * cost.spectrum_cost(
+        len(data), width, fine=True
+    )
+    rival = cost.bank_cost(len(data), start.templates, len(data))
+    if box := wide_box(start):
+        rival = cost.toplist_cost(data, TOPLIST)
+        if price > rival:  # Only now is it worth laying the grid.
+            rival += sum(part.nanoseconds for part in divide(data, box, MISMATCH))
+    return (rows, price) if price < rival else None
+
+
 def first_search(start: StartRegion) -> tuple[float, float]:
     """The templates of the first stage, and its CPU seconds on this machine."""
     data = start.phase.observation
+    if rows := swept_rows(start):
+        return start.templates, cost.seconds(rows[1])
     if box := wide_box(start):
         templates, seconds = box_cost(data, box, MISMATCH, top=TOPLIST)
         return templates, seconds + cost.seconds(cost.bank_cost(len(data), 0, len(data)))

@@ -1,58 +1,28 @@
-"""2F at many templates near one point, from a single demodulation of the SFTs there.
+"""The demodulations that have been made of one candidate's data, and the templates they serve."""
 
-Templates that lie close together drift apart in phase only slowly, so neighbouring SFTs are summed
-into blocks once, and each template then costs one phase for each block.
-"""
-
-import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.fstat.cost import BLOCK_LOSS, block_length
-from mcfollowup.fstat.demodulation import demodulate
-from mcfollowup.fstat.local.kernel import sum_blocks, sum_into_blocks
-from mcfollowup.fstat.local.sharing import Sharing
+from mcfollowup.fstat.cost import fine_room
+from mcfollowup.fstat.local.blocks import DemodulatedSFTs, Statistic, fit_in_segments
+from mcfollowup.fstat.local.fine import FineBins
+from mcfollowup.fstat.local.groups import sample, some_of
+from mcfollowup.fstat.local.sharing import for_blocks, for_slides
 from mcfollowup.fstat.local.slid import SlidStatistic
-from mcfollowup.kernels import f32
-from mcfollowup.observation.antenna import antenna_patterns
-from mcfollowup.observation.detectors import DETECTORS
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
-from mcfollowup.space.local import Coordinates, LocalPhase
+from mcfollowup.space.local import SHARED_BINS, Coordinates, LocalPhase
 
-_ROUGHER = 2.5  # how much longer the blocks are that only pick out the louder templates
-# The cap on `level`, as a loud signal's fit leaves power too. `followup.noise` mends worse floors.
-_HIGHEST_LEVEL = 1.5
-_ENOUGH = 1000  # values left by the fits that give a level, however much of the data those take
+__all__ = ["DemodulatedSFTs", "DemodulationCache", "PiecewiseStatistic", "fit_in_segments"]
+
 _KEPT_SFTS = 1_000_000  # over all the demodulations that are kept
-
-
-@dataclass(frozen=True, eq=False)
-class Statistic:
-    """The StackSlide sum near `centre`. Call it with (m, size) points.
-
-    Attributes
-    ----------
-    terms
-        (blocks, 4) each block's part in the two whitened complex amplitudes of its segment.
-    slopes, basis
-        (blocks, size) and (size, size): a block's phase is `slopes @ (offset @ basis)`. The basis
-        leaves no large terms that cancel, so float32 is enough.
-    """
-
-    centre: Array
-    terms: Array
-    slopes: Array
-    basis: Array
-    edges: Array
-    freedom: int
-
-    def __call__(self, points: Array) -> Array:
-        steps = np.ascontiguousarray((points - self.centre) @ self.basis, f32)
-        return sum_blocks(self.terms, self.slopes, self.edges, steps)
+_KEPT_VALUES = 1e7  # of the spectra that are kept for a stage's peaks
+_APART = 2 * SHARED_BINS  # rms; templates that spread less need few demodulations, if not just one
+_PROBES = 16  # SFTs in which the outermost templates are looked for
+_SPARE = 0.25  # SFT bins beyond the outermost, for the stages that follow
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,120 +43,20 @@ class PiecewiseStatistic:
         return values
 
 
-@dataclass(frozen=True, eq=False)
-class DemodulatedSFTs:
-    """Each SFT's amplitude (2, n) along one wave's track, and the weighted patterns a and b."""
-
-    phase: LocalPhase
-    amplitude: Array
-    patterns: Array
-
-    @classmethod
-    def along(cls, data: SFTs, phase: LocalPhase) -> "DemodulatedSFTs":
-        """Demodulate each SFT at the frequency that the wave of `phase` has in it."""
-        observation, path = phase.observation, phase.path
-        amplitude = demodulate(data, observation, path.frequency * observation.sft_duration)
-        weights = observation.amplitude_weights(path.doppler.frequency)
-        return cls(phase, amplitude, path.antenna * weights)
-
-    def statistic(self, edges: Array, points: Array, *, rough: bool = False) -> Statistic:
-        """The statistic of the segments that start at these SFTs, good out to these points.
-
-        A `rough` one has longer blocks, which the detectors share if they keep in step.
-        """
-        phase, observation, centre = self.phase, self.phase.observation, points.mean(axis=0)
-        hertz = float(phase.hertz(points - centre).max())
-        length = block_length(observation, len(edges) - 1, hertz)
-        terms, slopes, block_edges, freedom = sum_into_blocks(
-            self.amplitude,
-            self.cycles(centre),
-            self.patterns,
-            phase.slopes,
-            observation.geometry.time,
-            observation.detector * (not (rough and self._in_step(points - centre))),
-            edges,
-            length * _ROUGHER if rough else length,
-        )
-        inner = slopes.T @ slopes
-        scale = np.sqrt(inner.diagonal()) + 1e-300
-        turn = np.linalg.eigh(inner / scale / scale[:, None])[1]
-        slopes = np.ascontiguousarray(slopes @ (turn / scale[:, None]), f32)
-        return Statistic(centre, terms, slopes, scale[:, None] * turn, block_edges, freedom)
-
-    def _in_step(self, offsets: Array) -> bool:
-        """Whether these offsets turn the phases of all the detectors nearly alike."""
-        if not self.phase.coordinates.sky:
-            return True
-        sites = np.array([DETECTORS[name].position for name in self.phase.observation.detectors])
-        spread = sites.var(axis=0).sum() * np.einsum("ij,ij->i", *2 * [offsets[:, -3:]]).max()
-        return (math.tau * self.phase.path.doppler.frequency) ** 2 * spread < 2 * BLOCK_LOSS
-
-    def with_antenna_at(self, point: Array) -> "DemodulatedSFTs":
-        """The same amplitudes, with the antenna patterns of a point nearby."""
-        observation, wave = self.phase.observation, self.phase.coordinates.doppler(point)
-        patterns = antenna_patterns(observation.geometry, wave.alpha, wave.delta)
-        return replace(self, patterns=patterns * observation.amplitude_weights(wave.frequency))
-
-    def sum(self, edges: Array, point: Array) -> tuple[float, int]:
-        """The sum at one point with no blocks, and its degrees of freedom."""
-        data, known = self.phase.observation, (self.amplitude, self.cycles(point), self.patterns)
-        one, time = np.zeros_like(data.detector), data.geometry.time
-        terms, _, _, freedom = sum_into_blocks(
-            *known, self.phase.slopes[:0], time, one, edges, 1e30
-        )
-        return float(np.sum(terms.astype(float) ** 2)), freedom
-
-    def level(self, edges: Array, point: Array) -> float:
-        """The noise power over its floor's, from what is left of a signal's fit in each segment."""
-        (a, b), amplitude = self.patterns, self.heterodyned(point)
-        fitted, u, v = fit_in_segments(amplitude, self.patterns, edges)
-        weights = u * a + v * b  # each SFT's part in its segment's 2F
-        if (expected := weights @ (1 - weights)) < min(weights.sum() / 2, _ENOUGH):
-            return 1.0
-        return float(
-            np.clip(weights @ np.abs(amplitude - fitted) ** 2 / expected, 1, _HIGHEST_LEVEL)
-        )
-
-    def two_f(self, edges: Array, points: Array) -> Array:
-        """(m,) the sum at a few points, each with its own antenna patterns."""
-        return np.array([self.with_antenna_at(point).sum(edges, point)[0] for point in points])
-
-    def cycles(self, point: Array) -> Array:
-        """(n,) the phase of the wave at a point, averaged over each SFT."""
-        return self.phase.mean_cycles + (point - self.phase.origin) @ self.phase.slopes
-
-    def heterodyned(self, point: Array) -> Array:
-        """(n,) complex amplitudes, with the phase of the wave at a point taken out."""
-        cycles = self.cycles(point)
-        angle = (math.tau * (cycles - np.rint(cycles))).astype(f32)
-        return (self.amplitude[0] + 1j * self.amplitude[1]) * (np.cos(angle) - 1j * np.sin(angle))
-
-
-def fit_in_segments(amplitude: Array, patterns: Array, edges: Array) -> tuple[Array, Array, Array]:
-    """(n,) each: the best fit of a and b to heterodyned amplitudes in each segment, and u and v.
-
-    SFT j has the weight `u[i] a[j] + v[i] b[j]` in the fit at SFT i of the same segment.
-    """
-
-    def in_segment(values: Array) -> Array:
-        return np.repeat(np.add.reduceat(values, edges[:-1]), np.diff(edges))
-
-    a, b = patterns
-    aa, bb, ab = in_segment(a * a), in_segment(b * b), in_segment(a * b)
-    determinant = aa * bb - ab * ab + 1e-6 * (aa + bb) ** 2 + 1e-300
-    u, v = (bb * a - ab * b) / determinant, (aa * b - ab * a) / determinant
-    return u * in_segment(a * amplitude) + v * in_segment(b * amplitude), u, v
-
-
 @dataclass(eq=False)
 class DemodulationCache:
-    """The demodulations that have been made of one set of SFTs, to be used again."""
+    """The demodulations that have been made of one set of SFTs, to be used again.
+
+    It also has the latest fine `bins`, and the `spectra` of the segments that were searched last.
+    A copy by `replace` starts without those.
+    """
 
     data: SFTs
     observation: Observation
     coordinates: Coordinates
     kept: list[DemodulatedSFTs] = field(default_factory=list)
-    sharing: Sharing = field(default_factory=Sharing, init=False)
+    bins: FineBins | None = field(default=None, init=False)
+    spectra: list[SlidStatistic] = field(default_factory=list, init=False)
 
     def exactly(self, point: Array) -> DemodulatedSFTs:
         """A new demodulation along this very point's track, which is not kept."""
@@ -208,15 +78,82 @@ class DemodulationCache:
         """The statistic around each of the (K, size) centres, out to their (K, m, size) `reach`."""
         patches: list[tuple[Statistic | SlidStatistic, Array]] = []
         left, size = np.arange(len(centres)), self.coordinates.size
-        for slid in self.sharing.spectra:
+        for slid in self.spectra:
             if len(left) and (near := slid.serves(edges, centres[left], reach[left])).any():
                 patches.append((slid, left[near]))
                 left = left[~near]
-        for shared, which, _ in self.sharing.divide(self, edges, centres[left], 3 * reach.shape[1]):
+        for shared, which, _ in self.divide(edges, centres[left], 3 * reach.shape[1]):
             assert isinstance(shared, DemodulatedSFTs)
             points = reach[left[which]].reshape(-1, size) if size else centres
             patches.append((shared.statistic(edges, points), left[which]))
         return PiecewiseStatistic(patches)
+
+    def divide(
+        self, edges: Array, points: Array, calls: int | None = None
+    ) -> Iterator[tuple[DemodulatedSFTs | SlidStatistic, Array, Array]]:
+        """What serves each group of the points at least cost, with its indices and its points.
+
+        That is spectra, or amplitudes to sum into blocks. With `calls`, each point stands for so
+        many templates around it, and gets amplitudes.
+        """
+        for bins, which, near in self.amplitudes(edges, points):
+            groups, price = for_blocks(bins, edges, near, len(near) * (calls or 1))
+            slid = None if calls else for_slides(bins, edges, near, price)
+            for leader, mine, own in (slid or groups).members(near):
+                shared = self.slid(bins, edges, leader, own) if slid else bins.at(leader)
+                yield shared, some_of(which, mine), own
+
+    def slid(
+        self, bins: FineBins, edges: Array, centre: Array, points: Array, sweep: float = 0.0
+    ) -> SlidStatistic:
+        """`SlidStatistic.around`, kept for the climb to its peaks."""
+        made = SlidStatistic.around(bins, edges, centre, points, sweep)
+        self.spectra = [one for one in self.spectra if np.array_equal(one.slides.edges, edges)]
+        if sum(len(one.values) for one in self.spectra) < _KEPT_VALUES:
+            self.spectra.append(made)
+        return made
+
+    def amplitudes(
+        self, edges: Array, points: Array, sweep: float = 0.0
+    ) -> Iterator[tuple[FineBins, Array, Array]]:
+        """Those that serve the points and `sweep` Hz to either side, with indices and points.
+
+        Fine bins stand in for many demodulations.
+        """
+        data = self.observation
+        length, room = data.span / (len(edges) - 1), fine_room(data)
+
+        def holds(phase: LocalPhase, near: Array) -> Array:
+            if len(some := sample(near)) < len(near) and phase.holds(some, length, room / 5).all():
+                return np.ones(len(near), bool)
+            return phase.holds(near, length, room / 5)
+
+        if not (sweep or self.bins or self._apart(points)):
+            yield from self._singly(points, np.arange(len(points)))
+            return
+        for source, which in self.cover(points, holds):
+            phase, near, bins = source.phase, some_of(points, which), self.bins
+            probes = phase.rates[:, np.linspace(0, len(data) - 1, _PROBES).astype(int)]
+            hertz = probes.T @ (sample(near) - phase.origin).T
+            low, high = hertz.min() - sweep - 1 / length, hertz.max() + sweep + 1 / length
+            if not (bins and bins.source is source and bins.low <= low and high <= bins.high):
+                if not (sweep or self._apart(near)):
+                    yield from self._singly(near, which)
+                    continue
+                spare = _SPARE / data.sft_duration + (high - low) / 20
+                self.bins = bins = FineBins.around(self.data, source, low - spare, high + spare)
+            yield bins, which, near
+
+    def _singly(self, points: Array, which: Array) -> Iterator[tuple[FineBins, Array, Array]]:
+        for own, mine in self.cover(points):
+            yield FineBins.single(own), some_of(which, mine), some_of(points, mine)
+
+    def _apart(self, points: Array) -> bool:
+        """Whether these points lie so far apart in frequency that fine bins pay."""
+        if self.coordinates.orbit or len(points) < 2:
+            return False
+        phase, some = next(self.charts(points[:1]))[0], sample(points, 500)
+        return bool(phase.hertz(some - some[0]).max() * self.observation.sft_duration > _APART)
 
     def cover(
         self, points: Array, serves: Callable[[LocalPhase, Array], Array] = LocalPhase.serves
@@ -230,7 +167,7 @@ class DemodulationCache:
                 demodulated = self.exactly(points[left[0]])
                 self.kept.append(demodulated)
                 del self.kept[1 : -1 - _KEPT_SFTS // len(self.observation)]
-            near = serves(demodulated.phase, points if len(left) == len(points) else points[left])
+            near = serves(demodulated.phase, some_of(points, left))
             if near.any():
                 yield demodulated, left[near]
             left = left[~near]

@@ -7,19 +7,15 @@ read all its bins again.
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mcfollowup.arrays import Array
+from mcfollowup.fstat.cost import FINE
+from mcfollowup.fstat.local.blocks import DemodulatedSFTs
 from mcfollowup.fstat.reference import TERMS
 from mcfollowup.kernels import f32, index, kernel
 from mcfollowup.sfts.protocol import SFTs, read_planes
-
-if TYPE_CHECKING:
-    from mcfollowup.fstat.local.demodulated import DemodulatedSFTs
-
-FINE = 8  # frequencies in a bin; the nearest loses 0.4% of SNR^2 on average
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +25,7 @@ class FineBins:
     They reach from `low` to `high` Hz beside its track.
     """
 
-    source: "DemodulatedSFTs"
+    source: DemodulatedSFTs
     values: Array
     origin: Array
     per_hertz: float = 0.0
@@ -37,12 +33,12 @@ class FineBins:
     high: float = 0.0
 
     @classmethod
-    def single(cls, source: "DemodulatedSFTs") -> "FineBins":
+    def single(cls, source: DemodulatedSFTs) -> "FineBins":
         """Its own amplitudes alone, for the templates that its phase `serves`."""
         return cls(source, source.amplitude[:, :, None], np.zeros(source.amplitude.shape[1]))
 
     @classmethod
-    def around(cls, data: SFTs, source: "DemodulatedSFTs", low: float, high: float) -> "FineBins":
+    def around(cls, data: SFTs, source: DemodulatedSFTs, low: float, high: float) -> "FineBins":
         observation = source.phase.observation
         duration, frequency = observation.sft_duration, source.phase.path.frequency
         below = np.floor((frequency + low) * duration).astype(np.int64)
@@ -60,7 +56,7 @@ class FineBins:
         phase = self.source.phase
         return self.origin + (self.per_hertz * (point - phase.origin)) @ phase.rates
 
-    def at(self, point: Array) -> "DemodulatedSFTs":
+    def at(self, point: Array) -> DemodulatedSFTs:
         """The source, with the amplitudes along a point's track."""
         if not self.per_hertz:
             return self.source

@@ -1,5 +1,6 @@
 """Templates gathered into groups that lie close together, so that each can share one statistic."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,15 +28,22 @@ class Groups:
         some = sample(points)
         return cls(root, some[_lead((some - points[0]) @ root, most)])
 
+    @classmethod
+    def single(cls, leader: Array) -> "Groups":
+        return cls(np.zeros((len(leader), 0)), leader[None])
+
     def __len__(self) -> int:
         return len(self.leaders)
 
-    def members(self, points: Array) -> list[Array]:
-        """The indices of each leader's points."""
+    def members(self, points: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Each leader that has some of the points, with their indices and the points themselves."""
         if len(self) == 1:
-            return [np.arange(len(points))]
+            yield self.leaders[0], np.arange(len(points)), points
+            return
         order, counts = _gather(points @ self.root, self.leaders @ self.root)
-        return np.split(order, np.cumsum(counts)[:-1])
+        for leader, stop, count in zip(self.leaders, np.cumsum(counts), counts, strict=True):
+            if count:
+                yield leader, (mine := order[stop - count : stop]), some_of(points, mine)
 
 
 def sample(points: Array, count: int = _SAMPLE) -> Array:
@@ -45,11 +53,9 @@ def sample(points: Array, count: int = _SAMPLE) -> Array:
     return np.vstack([points[: count // 8], points[:: -(-len(points) // count)]])
 
 
-def root_of(metric: Array) -> Array:
-    """R with R @ R.T a metric that may be singular, and whose entries span many decades."""
-    scale = np.sqrt(np.abs(metric.diagonal())) + 1e-300
-    values, vectors = np.linalg.eigh(metric / scale / scale[:, None])
-    return scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+def some_of(points: Array, which: Array) -> Array:
+    """`points[which]` for rising indices, which NumPy is slow to copy."""
+    return points if len(which) == len(points) else points.take(which, axis=0)
 
 
 @kernel

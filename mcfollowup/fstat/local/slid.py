@@ -1,82 +1,21 @@
 """The sum over many short segments, from each segment's 2F as a function of frequency alone.
 
-Within a short segment, a step in any parameter is nearly a step in frequency: its *slide*. So each
-segment's 2F is computed once over frequency, and a template then costs one look-up for each
-segment. That serves all templates whose phase is that of their slides but for a small remainder.
+Each segment's 2F is computed once over frequency, and a template then costs one look-up for each
+segment. That serves all templates whose phase is that of their `Slides` but for a small remainder.
 """
 
-import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.fstat.local.fine import FineBins
-from mcfollowup.fstat.local.groups import root_of, sample
-from mcfollowup.fstat.local.slide_kernel import regress, spectra, sum_slid
+from mcfollowup.fstat.local.groups import sample
+from mcfollowup.fstat.local.slide_kernel import spectra, sum_along_rows, sum_slid
 from mcfollowup.kernels import f32
-from mcfollowup.space.local import LocalPhase
+from mcfollowup.space.slides import SPARE, Slides
 
-# The share of SNR^2 that the remainder may cost the furthest template. With what the fine bins and
-# the columns lose, it takes the place of the 2% each of blocks and of a shared demodulation.
-_REMAINDER = 0.025
-_COLUMNS = 4  # in 1 / T, for a segment of length T
-_SPARE = 4  # columns beyond the templates' on each side, in which their peaks can be climbed
-_PROBES, _PROBED = 12, 4000  # segments and templates among which the outermost are looked for
-
-
-@dataclass(frozen=True, eq=False)
-class Slides:
-    """How the offsets from one wave look in the N segments that start at the SFTs `edges`.
-
-    Attributes
-    ----------
-    hertz, columns
-        (N,) the frequency step of each segment's spectrum, and (size, N) the slides in such steps.
-    remainder
-        (size, size) `offset @ remainder` is of length 1 where the slides no longer serve.
-    """
-
-    edges: Array
-    hertz: Array
-    columns: Array
-    remainder: Array
-
-    @classmethod
-    def of(cls, phase: LocalPhase, edges: Array) -> "Slides":
-        time, duration = phase.observation.geometry.time, phase.observation.sft_duration
-        slides, moments = regress(phase.slopes, phase.rates, phase.weights, time, edges, duration)
-        hertz = 1 / (_COLUMNS * (time[edges[1:] - 1] - time[edges[:-1]] + duration))
-        metric = phase.metric(edges)
-        left = metric - math.tau**2 * (slides.T * moments) @ slides
-        left += 1e-9 * np.diag(metric.diagonal())  # above the rounding of that difference
-        return cls(edges, hertz, slides.T / hertz, root_of(left / _REMAINDER))
-
-    def extents(self, centre: Array, points: Array) -> tuple[Array, Array]:
-        """(N,) the first column that (m, size) points need in each segment, and the last."""
-        if len(offsets := sample(points, _PROBED) - centre) > 2 * _PROBES:
-            probes = self._probes @ offsets.T
-            offsets = offsets[np.append(probes.argmin(axis=1), probes.argmax(axis=1))]
-        places = offsets @ self.columns
-        return np.floor(places.min(axis=0)) - 1, np.ceil(places.max(axis=0)) + 1
-
-    def width(self, offsets: Array) -> float:
-        """About the columns that a segment needs for a few offsets."""
-        return float(np.ptp(self._probes @ offsets.T, axis=1).mean()) + 2 * _SPARE + 4
-
-    @cached_property
-    def single(self) -> tuple[Array, Array]:
-        """A basis that leaves no large terms that cancel, and the slides in it as float32."""
-        columns = self.columns
-        inner = columns @ columns.T
-        scale = np.sqrt(inner.diagonal()) + 1e-300
-        turn = np.linalg.eigh(inner / scale / scale[:, None])[1]
-        return scale[:, None] * turn, ((turn.T / scale) @ columns).astype(f32)
-
-    @cached_property
-    def _probes(self) -> Array:
-        return self.columns.T[np.linspace(0, len(self.hertz) - 1, _PROBES).astype(int)]
+_PROBED = 4000  # templates among which the outermost are looked for
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,13 +34,18 @@ class SlidStatistic:
 
     @classmethod
     def around(
-        cls, bins: FineBins, slides: Slides, centre: Array, points: Array
+        cls, bins: FineBins, edges: Array, centre: Array, points: Array, sweep: float = 0.0
     ) -> "SlidStatistic":
-        """Good out to these points, and a little further."""
-        first, last = slides.extents(centre, points)
-        widths = (last - first).astype(np.int64) + 2 * _SPARE + 1
-        first, starts = first.astype(np.int64) - _SPARE, np.append(0, np.cumsum(widths))
-        source = bins.source
+        """Good out to these points and `sweep` Hz to either side, and a little further."""
+        source, offsets = bins.source, sample(points, _PROBED) - centre
+        slides = source.phase.slides(edges)
+        if len(offsets) > 2 * len(slides.probes):
+            probed = slides.probes @ offsets.T
+            offsets = offsets[np.append(probed.argmin(axis=1), probed.argmax(axis=1))]
+        places, beyond = offsets @ slides.columns, round(sweep / slides.hertz) + SPARE + 1
+        first = np.floor(places.min(axis=0)).astype(np.int64) - beyond
+        stop = np.ceil(places.max(axis=0)).astype(np.int64) + beyond + 1
+        starts = np.append(0, np.cumsum(stop - first))
         values, freedom = spectra(
             bins.values,
             bins.place(centre),
@@ -124,10 +68,20 @@ class SlidStatistic:
             return near & False
         near &= np.sum(((reach - centres[:, None]) @ self.slides.remainder) ** 2, 2).max(1) < 0.5
         places = offsets @ self.slides.columns[:, some] - self.first[some]
-        inside = (places >= _SPARE / 2) & (places <= np.diff(self.starts)[some] - _SPARE / 2)
+        inside = (places >= SPARE / 2) & (places <= np.diff(self.starts)[some] - SPARE / 2)
         return near & inside.all(axis=1)
 
     def __call__(self, points: Array) -> Array:
+        return sum_slid(self.values, self.starts, self.first, *self._steps(points))
+
+    def along_rows(self, points: Array, side: int) -> Array:
+        """(m, 2 `side` + 1) the sums at each point and so many columns to either side of it.
+
+        They are rough, as each segment gives its nearest column, which loses 2% of SNR^2.
+        """
+        known = self.values, self.starts, self.first + side, *self._steps(points)
+        return sum_along_rows(*known, 2 * side + 1)[:, : 2 * side + 1]
+
+    def _steps(self, points: Array) -> tuple[Array, Array]:
         turn, columns = self.slides.single
-        steps = turn.T @ points.T - (self.centre @ turn)[:, None]
-        return sum_slid(self.values, self.starts, self.first, columns, steps.astype(f32))
+        return columns, (turn.T @ points.T - (self.centre @ turn)[:, None]).astype(f32)

@@ -1,5 +1,7 @@
 """The kernels of `slid`: each segment's 2F over frequency, and its sums along the templates."""
 
+from typing import Any
+
 import numpy as np
 
 from mcfollowup.arrays import Array
@@ -10,34 +12,8 @@ _LANES = 16  # columns are computed in multiples of this
 _MOST = 1024  # columns at a time, in `spectra`
 _CHUNK = 2048  # templates at a time, in `sum_slid`
 _FINER = 4  # values between two columns, of which a large bank takes the nearest
+_ROW, _SEGMENTS = 32, 64  # columns and segments at a time, in `sum_along_rows`
 _USUAL = 5  # coordinates of an isolated source, whose place takes one pass
-
-
-@kernel
-def regress(
-    slopes: Array, rates: Array, weights: Array, time: Array, edges: Array, duration: float
-) -> tuple[Array, Array]:
-    """(N, size) the frequency that best stands for each coordinate in each segment, and (N,) the
-    segment's weight times its variance in time. Both count the time within an SFT.
-    """
-    size, within = len(slopes), duration**2 / 12
-    slides, moments = np.empty((len(edges) - 1, size)), np.empty(len(edges) - 1)
-    for s in range(len(edges) - 1):
-        low, stop = index(edges[s]), index(edges[s + 1])
-        total = mean = moment = 0.0
-        for i in range(low, stop):
-            total, mean = total + weights[i], mean + weights[i] * (time[i] - time[low])
-        mean = time[low] + mean / total
-        for i in range(low, stop):
-            moment += weights[i] * ((time[i] - mean) ** 2 + within)
-        for j in range(size):
-            product = 0.0
-            for i in range(low, stop):
-                turned = (slopes[j, i] - slopes[j, low]) * (time[i] - mean)
-                product += weights[i] * (turned + rates[j, i] * within)
-            slides[s, j] = product / moment
-        moments[s] = moment
-    return slides, moments
 
 
 @kernel
@@ -49,16 +25,16 @@ def spectra(
     patterns: Array,
     time: Array,
     edges: Array,
-    hertz: Array,
+    hertz: float,
     first: Array,
     starts: Array,
 ) -> tuple[Array, int]:
-    """2F of segment s at `(first[s] + k) * hertz[s]` from one wave, in `starts[s] + k`.
+    """2F of segment s at `(first[s] + k) * hertz` from one wave, in `starts[s] + k`.
 
     The wave has the phase `cycles`, and lies at `place` in the (2, n, W) `bins`, of which there are
     `per_hertz`. Returns the degrees of freedom too.
     """
-    values, freedom, last = np.empty(starts[-1], f32), 0, f32(bins.shape[2] - 1)
+    values, freedom, last = np.zeros(starts[-1] + _ROW, f32), 0, f32(bins.shape[2] - 1)
     work, nearest = np.zeros(6 * _MOST, f32), np.empty(_MOST, np.uint32)
     for s in range(len(edges) - 1):
         low, stop = index(edges[s]), index(edges[s + 1])
@@ -68,20 +44,20 @@ def spectra(
             aa, bb, ab = aa + a * a, bb + b * b, ab + a * b
         p, q, r, t = whitening(aa, bb, ab)
         freedom += degrees_of_freedom((p, q, r, t))
-        along = f32(hertz[s] * per_hertz)
+        along = f32(hertz * per_hertz)
         for done in range(0, starts[s + 1] - starts[s], _MOST):
             used = index(min(_MOST, starts[s + 1] - starts[s] - done))
             width, column = index((used + _LANES - 1) // _LANES * _LANES), first[s] + done
             for k in range(width):
                 work[k] = work[_MOST + k] = work[2 * _MOST + k] = work[3 * _MOST + k] = 0
             for i in range(low, stop):
-                a, b, turn = patterns[0, i], patterns[1, i], hertz[s] * (time[i] - time[low])
+                a, b, turn = patterns[0, i], patterns[1, i], hertz * (time[i] - time[low])
                 u, v, phase = f32(p * a + q * b), f32(r * a + t * b), cycles[i] + column * turn
                 begin, slope = f32(phase - np.rint(phase)), f32(turn)
-                at = f32(place[i] + 0.5 + column * hertz[s] * per_hertz)
-                lowest = np.int32(min(max(at, f32(0)), last))
-                if lowest == np.int32(min(max(at + along * f32(used), f32(0)), last)):
-                    x, y = bins[0, i, index(lowest)], bins[1, i, index(lowest)]
+                at = f32(place[i] + 0.5 + column * hertz * per_hertz)
+                if along * used <= 1:  # One amplitude serves all the columns.
+                    middle = index(np.int32(min(max(at + along * f32(used / 2), f32(0)), last)))
+                    x, y = bins[0, i, middle], bins[1, i, middle]
                     for k in range(width):
                         _add(work, k, x, y, u, v, begin + slope * f32(np.int32(k)))
                     continue
@@ -112,7 +88,7 @@ def _add(work: Array, k: int, x: float, y: float, u: float, v: float, cycles: fl
 
 
 @inline
-def _cubic(a: float, b: float, c: float, d: float, x: float) -> float:
+def _cubic(a: float, b: float, c: float, d: float, x: float) -> Any:
     """Between b and c. The end slopes are 0.58 of the differences, which suits a sinc^2 best."""
     start, end, rise = f32(0.58) * (c - a), f32(0.58) * (d - b), c - b
     third = start + end - rise - rise
@@ -163,4 +139,42 @@ def sum_slid(values: Array, starts: Array, first: Array, slides: Array, steps: A
                 work[k] += fine[nearest[k]]
         for k in range(used):
             total[low + k] = work[k]
+    return total
+
+
+@kernel
+def sum_along_rows(
+    values: Array, starts: Array, first: Array, slides: Array, steps: Array, columns: int
+) -> Array:
+    """(m, `columns` or more) sums of `spectra`, from the columns nearest `slides.T @ steps` on."""
+    size, count = steps.shape
+    total = np.zeros((count, (columns + _ROW - 1) // _ROW * _ROW), f32)
+    place, nearest = np.empty(_SEGMENTS, f32), np.empty(_SEGMENTS, np.uint32)
+    shift, room = (0.5 - first).astype(f32), (np.diff(starts) - columns).astype(f32)
+    begin, sums = starts.astype(np.uint32), np.empty(_ROW, f32)
+    for low in range(0, len(first), _SEGMENTS):
+        low, used = index(low), index(min(_SEGMENTS, len(first) - low))
+        for row in range(count):
+            for s in range(used):
+                place[s] = shift[low + s]
+            for j in range(size):
+                step = steps[j, row]
+                for s in range(used):
+                    place[s] += step * slides[j, low + s]
+            for s in range(used):
+                nearest[s] = begin[low + s] + np.int32(min(max(place[s], f32(0)), room[low + s]))
+            for column in range(0, columns, _ROW):
+                column = index(column)
+                for k in range(_ROW):
+                    sums[k] = total[row, column + k]
+                for s in range(0, used - 3, 4):
+                    a, b = nearest[s] + column, nearest[s + 1] + column
+                    c, d = nearest[s + 2] + column, nearest[s + 3] + column
+                    for k in range(_ROW):
+                        sums[k] += (values[a + k] + values[b + k]) + (values[c + k] + values[d + k])
+                for s in range(used // 4 * 4, used):
+                    for k in range(_ROW):
+                        sums[k] += values[nearest[s] + column + k]
+                for k in range(_ROW):
+                    total[row, column + k] = sums[k]
     return total
