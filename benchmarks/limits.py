@@ -22,12 +22,12 @@ from mcfollowup.fstat.rows import skeleton_kernel
 from mcfollowup.fstat.wide import sums
 from mcfollowup.search.region import search_box
 from mcfollowup.sfts.protocol import read_planes
-from mcfollowup.signals import injection, noise
+from mcfollowup.signals import injection, noise, products
 
 PARTS = {
     "noise": ["_add_noise"],
     "signal": ["_add_signal"],
-    "demodulation": ["_dirichlet", "_cells", "_follow"],
+    "demodulation": ["_dirichlet", "_cells", "_follow", "_lacking"],
     "rows one by one": ["two_f_rows"],
     "skeleton": ["two_f_series"],
     "FFTs": ["c2c"],
@@ -35,7 +35,7 @@ PARTS = {
     "sums": ["sum_rows", "sum_series"],
 }
 HOT = [noise._add_noise, injection._add_signal, demodulation._dirichlet, row_kernel.two_f_rows]
-HOT += [sums.sum_rows, skeleton_kernel.sum_series]
+HOT += [sums.sum_rows, skeleton_kernel.sum_series, products.product]
 
 
 def shares(label, function, repeats=3):

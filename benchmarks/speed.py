@@ -9,9 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import limits, measure, wide
+from benchmarks import limits, measure, trials, wide
 from benchmarks.measure import seconds
 from mcfollowup.campaign.trial import run_trial
+from mcfollowup.followup.zoom.timing import search_cost
 from mcfollowup.fstat import cost
 from tests.support import peer
 
@@ -66,7 +67,7 @@ def one_trial():
     method = min(peer.METHODS, key=partial(against, first))
     ours, theirs = [], []
     for k in range(1, 1001, 50):
-        ours.append(seconds(lambda k=k: [run_trial(setup, 0, k + i) for i in range(50)]) / 50)
+        ours.append(seconds(lambda k=k: [run_trial(setup, 0, k + i).row for i in range(50)]) / 50)
         theirs.append(against(run_trial(setup, 0, k), method))
     return "One trial of the paper", np.mean(ours), np.mean(theirs), method
 
@@ -98,10 +99,8 @@ def small_grid(kind, observation, grid):
     count = measure.search(observation, grid).templates
     ours = seconds(lambda: measure.search(observation, grid), 15)
     if observation.segment_count == 1:
-        print(
-            f"(`plan` predicts {cost.seconds(cost.grid_cost(observation, grid)):.3g} s)",
-            file=sys.stderr,
-        )
+        foretold = cost.seconds(search_cost(observation, grid))
+        print(f"(`plan` predicts {foretold:.3g} s)", file=sys.stderr)
     label = f"{kind} grid, {count:.3g} templates, {len(observation)} SFTs"
     return label, ours, *peer_grid(observation, grid)
 
@@ -110,7 +109,7 @@ def large_grid():
     ours, count, peak = measure.apart(measure.large_search, 5, 0.007)
     window, grid = measure.coherent_grid(5, 0.007)
     print(
-        f"(mean 2F = 5: `plan` predicts {cost.seconds(cost.grid_cost(window, grid)):.3g} s)",
+        f"(mean 2F = 5: `plan` predicts {cost.seconds(search_cost(window, grid)):.3g} s)",
         file=sys.stderr,
     )
     label = f"Mean 2F = 5, {count:.3g} templates, {len(window)} SFTs, {peak / 1e6:.0f} MB"
@@ -119,7 +118,7 @@ def large_grid():
 
 def against_the_peer(quick):
     work = [
-        (100, 200, one_trial),
+        (80, 200, one_trial),
         (200, 500, lambda: small_grid("Coherent", *measure.coherent_grid(6.05, 0.0055))),
         (2000, 10000, None if quick else large_grid),
         (250, 500, lambda: small_grid("StackSlide", *measure.stackslide_grid())),
@@ -128,7 +127,7 @@ def against_the_peer(quick):
 
 
 def growth():
-    def trials(segments):
+    def campaign(segments):
         setup = measure.paper(**{"observation.segments": segments})
         return lambda: [run_trial(setup, 0, k).row for k in range(20)], segments
 
@@ -136,7 +135,7 @@ def growth():
         return partial(measure.search, observation, grid), grid.count * len(observation)
 
     pairs = {
-        "Trials, 205 to 2050 segments": [trials(205), trials(2050)],
+        "Trials, 205 to 2050 segments": [campaign(205), campaign(2050)],
         "StackSlide grid, 205 to 2050 segments": [
             searched(*measure.stackslide_grid(n)) for n in (205, 2050)
         ],
@@ -160,4 +159,4 @@ def start_up():
 if __name__ == "__main__":
     met = against_the_peer("--quick" in sys.argv)
     met &= growth()
-    sys.exit(0 if all([met, limits.main() == 0, start_up()]) else 1)
+    sys.exit(0 if all([met, limits.main() == 0, trials.main() == 0, start_up()]) else 1)

@@ -22,6 +22,7 @@ from mcfollowup.followup.outcome import (
     Verdict,
     Veto,
 )
+from mcfollowup.followup.zoom import timing
 from mcfollowup.followup.zoom.planner import Plan, Planner
 from mcfollowup.followup.zoom.strategy import Strategy
 from mcfollowup.followup.zoom.thresholds import two_f_range
@@ -191,7 +192,8 @@ class Zoom(Method[Zoomed]):
         )
 
     def foresee_trial(self, observations: ObservationPair, wave: Doppler, two_f: float) -> Prospect:
-        return self._foresee(observations, wave, two_f, datasets=2)
+        drawing = timing.region_cost(observations.search, self.strategy)  # of the candidate
+        return self._foresee(observations, wave, two_f, datasets=2, work=drawing)
 
     def foresee_candidate(
         self, observations: ObservationPair, candidate: Candidate, listed: float, load: Load
@@ -201,13 +203,17 @@ class Zoom(Method[Zoomed]):
         return self._foresee(inquiry.observations, wave, strength.mean_two_f, datasets=1)
 
     def _foresee(
-        self, data: ObservationPair, wave: Doppler, two_f: float, datasets: int
+        self, data: ObservationPair, wave: Doppler, two_f: float, datasets: int, work: float = 0.0
     ) -> Prospect:
-        work = cost.measuring_cost(data.search, refine=self.refine)
+        work += timing.measuring_cost(data.search, self.strategy, refine=self.refine)
         plan = self.planner(data, wave, two_f)[0].plan() if two_f > 4 else None
         obstacle = plan.obstacle or self.budget.obstacle(plan.grid.count) if plan else ""
+        if plan:
+            work += timing.planning_cost(data.search, plan)
+            work += timing.veto_cost(self.vetoes, data.search)
         if plan and not obstacle:
-            work += datasets * cost.grid_cost(plan.window, plan.grid)
+            work += timing.search_cost(plan.window, plan.grid, datasets)
+            work += timing.veto_cost(self.vetoes, plan.window)
         return Prospect(cost.seconds(work), obstacle)
 
 
