@@ -35,6 +35,7 @@ from mcfollowup.space.start import StartRegion
 JOBS = Path(__file__).resolve().parents[1] / "jobs"
 FOUND = 0.95  # of the 2F at the injection, what the peer must reach to have found it
 SAME = 0.995  # LALPulsar's 2F is single precision, and has a peak of its own close to ours
+ROUNDS = 5  # of ours, which are too short to average over a machine's moods; the median counts
 MEMORY, FORECAST = 1e9, 1.5  # bytes, and the factor by which `--dry-run` may be out
 
 
@@ -97,7 +98,7 @@ def ladder(job, cases):
     """`Ours` for each (pattern, candidate), and the peak bytes of this process."""
     warnings.simplefilter("ignore", InputWarning)  # of the job's keys that only trials use
     found = []
-    for pattern, candidate in 2 * cases:  # the first round loads the kernels
+    for pattern, candidate in (1 + ROUNDS) * cases:  # the first round loads the kernels
         work = None
         gc.collect()  # of the last round's bins
         begin = time.process_time()
@@ -106,7 +107,11 @@ def ladder(job, cases):
         opened, row = time.process_time(), work.run(0, 0)
         seconds = time.process_time() - opened
         found.append(Ours(row | {"forecast": work.estimate(0)[0]}, opened - begin, seconds))
-    return found[len(cases) :], measure.process_bytes()
+    rounds = (found[len(cases) + k :: len(cases)] for k in range(len(cases)))
+    medians = [
+        sorted(own, key=lambda run: run.opening + run.seconds)[ROUNDS // 2] for own in rounds
+    ]
+    return medians, measure.process_bytes()
 
 
 def lightest(signals, stages, choices):

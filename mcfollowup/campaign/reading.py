@@ -1,6 +1,7 @@
 """The CPU time that the workers of a follow-up will spend on reading SFT files."""
 
 import time
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ import numpy as np
 from mcfollowup.arrays import Array
 from mcfollowup.campaign.toplist import middle_frequencies
 from mcfollowup.errors import OutOfReach
-from mcfollowup.formats.sfts import SFTFiles, load_band
+from mcfollowup.formats.sfts import SFTFiles, band_in_blocks
 from mcfollowup.fstat import cost
 from mcfollowup.job.setup import Setup
 from mcfollowup.sfts.archive import Archive
@@ -18,7 +19,7 @@ from mcfollowup.sfts.reach import reach
 from mcfollowup.signals.source import Doppler
 
 _BESIDE = 64  # bins on each side of a track, for its noise floor and to fill whole chunks
-_COPYING, _WHITENING = 10.0, 40.0  # one bin of one SFT, in the nanoseconds of `fstat.cost`
+_COPYING, _WHITENING = 3.0, 40.0  # one bin of one SFT, in the nanoseconds of `fstat.cost`
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def _one_pass(archive: Archive, low: int, stop: int) -> tuple[float, int]:
     piece = min(needed[1], needed[0] + bins_at_once(files.coverage.count, archive.estimate))
     (first, last), timed = bins_to_read(files, *needed), bins_to_read(files, needed[0], piece)
     begun = time.thread_time()
-    load_band(files, *timed)
+    deque(band_in_blocks(files, *timed), maxlen=0)
     seconds = (time.thread_time() - begun) * (last - first) / (timed[1] - timed[0])
     return seconds, last - stop - margin
 

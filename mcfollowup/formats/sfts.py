@@ -3,7 +3,7 @@
 import filecmp
 import hashlib
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +13,7 @@ import numpy as np
 from mcfollowup.errors import InputError
 from mcfollowup.formats.ephemeris import ERFA
 from mcfollowup.formats.parsing.limits import MAX_SFTS
-from mcfollowup.formats.sft_bins import read_bins
+from mcfollowup.formats.sft_bins import read_bins, read_blocks
 from mcfollowup.formats.sft_catalogue import (
     RECTANGULAR,
     Catalogue,
@@ -73,16 +73,17 @@ class SFTFiles:
     @cached_property
     def numbers(self) -> list[np.ndarray]:
         """Those of each file's SFTs."""
-        each = np.split(
-            np.arange(self.coverage.count), np.cumsum([*map(len, self.starts.values())])
-        )
-        of = dict(zip(self.starts, each, strict=False))
+        of = dict(zip(self.starts, self.by_detector(np.arange(self.coverage.count)), strict=True))
         return [of[c.detector][rows] for c, rows in zip(self.catalogues, self.rows, strict=True)]
 
     @cached_property
     def number_ranges(self) -> np.ndarray:
         """(2, files) from and up to which numbers each file has SFTs."""
         return np.array([(own[0], own[-1] + 1) for own in self.numbers]).T
+
+    def by_detector(self, values: np.ndarray) -> list[np.ndarray]:
+        """Each detector's part of (n, ...) values that go by the SFTs' numbers."""
+        return np.split(values, np.cumsum([len(starts) for starts in self.starts.values()])[:-1])
 
     def holding(self, low: int, stop: int) -> list[int]:
         """The indices of the files that have any of these bins."""
@@ -125,19 +126,24 @@ def load_band(files: SFTFiles, first_bin: int, stop_bin: int) -> dict[str, np.nd
             "The band {:.4f} to {:.4f} Hz is not within the SFTs' {:.4f} to {:.4f} Hz. Use SFTs "
             "that cover it.".format(*edges)
         )
-    bands = {
-        detector: np.zeros((len(starts), stop_bin - first_bin), np.complex64)
-        for detector, starts in files.starts.items()
-    }
+    bins = np.zeros((files.coverage.count, stop_bin - first_bin), np.complex64)
+    for numbers, columns, block in band_in_blocks(files, first_bin, stop_bin):
+        bins[numbers, columns] = block
+    return dict(zip(files.starts, files.by_detector(bins), strict=True))
+
+
+def band_in_blocks(
+    files: SFTFiles, first_bin: int, stop_bin: int
+) -> Iterator[tuple[np.ndarray, slice, np.ndarray]]:
+    """The numbers of a few SFTs, which of these bins they have, and those, shape (SFTs, bins).
+
+    A file that has changed raises after its last block, so use none until all have come.
+    """
     for k in files.holding(first_bin, stop_bin):
         catalogue = files.catalogues[k]
         low, high = max(first_bin, catalogue.first_bin), min(stop_bin, catalogue.stop_bin)
-        bins, name = read_bins(catalogue, low, high), catalogue.detector
-        if bins.shape == bands[name].shape:
-            bands[name] = bins
-        else:
-            bands[name][files.rows[k], low - first_bin : high - first_bin] = bins
-    return bands
+        for some, block in read_blocks(catalogue, low, high):
+            yield files.numbers[k][some], slice(low - first_bin, high - first_bin), block
 
 
 def load_some(files: SFTFiles, numbers: np.ndarray, first_bin: int, stop_bin: int) -> np.ndarray:
@@ -148,7 +154,9 @@ def load_some(files: SFTFiles, numbers: np.ndarray, first_bin: int, stop_bin: in
     for k in holding[lows < stops].tolist():
         catalogue, own = files.catalogues[k], files.numbers[k]
         places = np.searchsorted(numbers, own).clip(max=len(numbers) - 1)
-        some = replace(catalogue, sfts=catalogue.sfts[wanted := numbers[places] == own])
+        if not (wanted := numbers[places] == own).any():
+            continue
+        some = replace(catalogue, sfts=catalogue.sfts[wanted])
         low, high = max(first_bin, catalogue.first_bin), min(stop_bin, catalogue.stop_bin)
         bins[places[wanted], low - first_bin : high - first_bin] = read_bins(some, low, high)
     return bins

@@ -243,7 +243,9 @@ class Archive:
         numbers, samples = self._band.numbers(whole), {}
         for name in whole.detectors:
             mine = np.flatnonzero(whole.detector == NAMES.index(name))
-            if len(mine := mine[files.coverage.holds(numbers[mine], low, stop)]):
+            if self.ragged:
+                mine = mine[files.coverage.holds(numbers[mine], low, stop)]
+            if len(mine):
                 mine = mine[:: math.ceil(len(mine) / _SAMPLE_SFTS)]
                 samples[name] = mine, load_some(files, numbers[mine], low, stop).T
         return samples

@@ -11,7 +11,7 @@ import numpy as np
 from mcfollowup.arrays import Array
 from mcfollowup.errors import OutOfReach
 from mcfollowup.formats.sft_coverage import Patch
-from mcfollowup.formats.sfts import SFTFiles, load_band
+from mcfollowup.formats.sfts import SFTFiles, band_in_blocks
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.observation.geometry import Geometry
 from mcfollowup.observation.observation import Observation, sft_keys
@@ -27,6 +27,7 @@ _CHUNK, _BESIDE = 64, 12  # bins that are loaded together, and to each side of t
 _MANY_FILES, _AHEAD, _MOST_AHEAD = 500, 1024, 2e7  # in a band; bins of each SFT; those of all
 _PIECE = 4e6  # bins of all SFTs that are whitened at a time; twice as many are only copied
 _KEPT, _KEPT_SHARED, _MAX_HELD = 5e7, 1e8, 4e8  # bins of all SFTs, at up to 12 bytes each
+_NONE_AHEAD: tuple[int, Array] = 0, np.empty((0, 0))
 
 Hertz = tuple[float, float]
 
@@ -56,12 +57,12 @@ class Band:
             if name in NAMES
         }
         self._keys = np.sort(np.concatenate(list(keys.values())))
-        self._places = {name: np.searchsorted(self._keys, mine) for name, mine in keys.items()}
+        places = {name: np.searchsorted(self._keys, mine) for name, mine in keys.items()}
         self._column_of = np.concatenate(  # by the files' number for an SFT
-            [self._places.get(name, np.full(len(t), -1)) for name, t in files.starts.items()]
+            [places.get(name, np.full(len(t), -1)) for name, t in files.starts.items()]
         )
         self._numbers = np.argsort(self._column_of)[-len(self._keys) :]
-        self._loaded: tuple[int, int, dict[str, Array]] = 0, 0, {}
+        self._ahead = _NONE_AHEAD  # the first of the bins that `bins_to_read` brought, and those
         self._columns: WeakKeyDictionary[Geometry, Array] = WeakKeyDictionary()
         self.window: Window | None = None
         self._lock = threading.Lock()
@@ -148,17 +149,27 @@ class Band:
 
     def _load(self, bins: Array, low: int) -> None:
         """Fill (bins, SFTs) from the bin `low` on, as they stand in the files."""
-        from mcfollowup.sfts.kernels import into_columns  # Numba, which plans can do without
-
         files, stop = self.files, low + len(bins)
         assert isinstance(files, SFTFiles)
-        first, last, loaded = self._loaded
-        if low < first or stop > last:
+        first, ahead = self._ahead
+        if low < first or stop > first + len(ahead):
             first, last = bins_to_read(files, low, stop)
-            loaded = load_band(files, first, last)
-            self._loaded = (first, last, loaded) if last - first > stop - low else (0, 0, {})
-        for name, places in self._places.items():
-            into_columns(bins, places, loaded[name], low - first)
+            if last - first == stop - low:
+                self._read(files, bins, low)
+                return
+            self._ahead = _NONE_AHEAD
+            self._read(files, ahead := np.empty((last - first, bins.shape[1]), bins.dtype), first)
+            self._ahead = first, ahead
+        bins[:] = ahead[low - first : stop - first]
+
+    def _read(self, files: SFTFiles, bins: Array, low: int) -> None:
+        from mcfollowup.sfts.kernels import into_columns  # Numba, which plans can do without
+
+        if files.coverage.ragged:
+            bins[:] = 0
+        for numbers, rows, block in band_in_blocks(files, low, low + len(bins)):
+            if (columns := self._column_of[numbers])[0] >= 0:
+                into_columns(bins[rows], columns, block)
 
     def _whitened(
         self, low: int, stop: int, patch: Patch, columns: Array | slice

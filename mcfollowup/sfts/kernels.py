@@ -47,12 +47,12 @@ def gather(out: Array, bins: Array, rows: Array, columns: Array, scale: Array) -
 
 
 @kernel
-def into_columns(bins: Array, columns: Array, rows: Array, skip: int) -> None:
-    """Set `bins[j, columns[i]]` to `rows[i, skip + j]`, in blocks that stay in the cache."""
+def into_columns(bins: Array, columns: Array, rows: Array) -> None:
+    """Set `bins[:, columns]` to `rows.T`, in blocks that stay in the cache."""
     for low in range(0, len(columns), L):
         for j in range(len(bins)):
             for i in range(low, min(low + L, len(columns))):
-                bins[j, index(columns[index(i)])] = rows[index(i), index(skip + j)]
+                bins[j, index(columns[index(i)])] = rows[index(i), j]
 
 
 @kernel

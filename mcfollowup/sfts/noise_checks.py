@@ -74,7 +74,7 @@ def measure_floor(
     power = np.abs(_sharpened(bins)) ** 2 * (2 / duration) / given**2
     count, weights = len(power) - 1 + len(power) % 2, given**-2.0 / np.sum(given**-2.0)
     expected = np.sum(1 / np.arange(count // 2 + 1, count + 1))  # the median power of unit noise
-    ratio2 = weights @ np.median(power[:count], axis=0) / expected
+    ratio2 = weights @ np.sort(power[:count].T)[:, count // 2] / expected
     error = math.sqrt(weights @ weights / count)
     return Floor(detector, frequency, float(np.mean(given**-2.0) ** -0.5), ratio2**0.5, error)
 

@@ -57,8 +57,10 @@ def test_the_row_is_the_same_however_the_files_are_cut(plain, tmp_path, monkeypa
     for start, row in zip(files.starts["L1"], bins["L1"], strict=True):
         write_sfts(tmp_path / "each", "L1", np.array([start]), 1800, first, row[None])
     simulate().write_sfts(tmp_path / "far", (700, 700.1))
-    read, load = [], band.load_band
-    monkeypatch.setattr(band, "load_band", lambda *given: read.append(given[1:]) or load(*given))
+    read, load = [], band.band_in_blocks
+    monkeypatch.setattr(
+        band, "band_in_blocks", lambda *given: read.append(given[1:]) or load(*given)
+    )
     monkeypatch.setattr(band, "_MANY_FILES", 100)
     row = work(tmp_path).run(0, 0)
     assert row["verdict"] == "confirmed"

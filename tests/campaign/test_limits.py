@@ -231,8 +231,10 @@ def test_a_worker_reads_only_its_band_and_the_edge_of_the_files_spoils_only_one(
     mcfollowup.simulate(data, seed=2).write_sfts(tmp_path, band=(99.5, 102.25))
     job = QUICK | {"observation.sfts": f"{tmp_path}/*.sft", "observation.sqrt_sx": None}
     job |= {"limits.bands": {"start": 100, "stop": 102.5, "width": 0.5}}
-    work, read, load = Campaign.from_job(as_job(job)), [], band.load_band
-    monkeypatch.setattr(band, "load_band", lambda *given: read.append(given[1:]) or load(*given))
+    work, read, load = Campaign.from_job(as_job(job)), [], band.band_in_blocks
+    monkeypatch.setattr(
+        band, "band_in_blocks", lambda *given: read.append(given[1:]) or load(*given)
+    )
     for trial in range(20):
         work.run(1, trial)
     assert 100.35 < np.min(read) / 1800 < np.max(read) / 1800 < 101.15

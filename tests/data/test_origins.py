@@ -116,8 +116,8 @@ def test_bad_bands_to_write(tmp_path, band, message):
 
 def test_only_the_band_in_use_is_read_and_only_once(simulated, tmp_path, monkeypatch):
     pytest.importorskip("lalpulsar")
-    paths, load, loaded = simulated.write_sfts(tmp_path, (98.5, 101.5)), band.load_band, []
-    monkeypatch.setattr(band, "load_band", lambda *a: loaded.append(a[2] - a[1]) or load(*a))
+    paths, load, loaded = simulated.write_sfts(tmp_path, (98.5, 101.5)), band.band_in_blocks, []
+    monkeypatch.setattr(band, "band_in_blocks", lambda *a: loaded.append(a[2] - a[1]) or load(*a))
     data = mcfollowup.open_sfts(paths)
     assert not loaded
     data.two_f(WAVE)

@@ -17,6 +17,7 @@ _DEPTH = 10.0  # how far below the top of F a peak is kept: it has 5e-5 of the w
 _SIDEBANDS = np.array([-4, -3, -2, -1, 1, 2, 3, 4]) * EARTH_ROTATION / math.tau  # Hz
 _SCOUTS, _CLIMBED = 1500, 48  # drawn in each round of the search, and the loudest that then climb
 _ROUNDS, _MOST = 4, 48  # of the search for fringes, and the peaks that are kept
+_LEVEL = 0.1  # a gain in F that is not worth another step
 _APART = 2.0  # standard deviations between two peaks
 
 
@@ -67,15 +68,17 @@ class Landscape:
                 points[moved], heights[moved] = tried[better], found[better]
                 if not len(each):
                     break
-            if not len(going := going[heights[going] > before + 0.1]):
+            if not len(going := going[heights[going] > before + _LEVEL]):
                 break
         return points, heights
 
     def peaks(self, seeds: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """The distinct peaks around and beside these, loudest first, and their F."""
         self.likelihood.serve(seeds)
+        begun = self.likelihood.top
         points, heights = self._distinct(*self.climb(seeds, 8))
-        self.likelihood.patches.clear()  # a demodulation is most exact, and best fitted, at the top
+        if len(seeds) > 1 or heights[0] > begun + _LEVEL:
+            self.likelihood.patches.clear()  # A demodulation is most exact, and fits, at the top.
         for _ in range(_ROUNDS if self.fringed else 1):
             self.likelihood.serve(points)
             known, scouts = len(points), self._scouts(points, rng)
