@@ -74,8 +74,12 @@ def shifted(doppler: Doppler, offsets: Mapping[str, Array | float]) -> Array:
     return np.array(np.broadcast_arrays(asini, period, tp, ecc, argp))
 
 
-def phase_slopes(path: Track, names: Sequence[str]) -> Array:
-    """(2, k, n) the derivatives of the phase in cycles, and of the frequency in Hz."""
+def phase_slopes(path: Track, names: Sequence[str], node: float | None = None) -> Array:
+    """(2, k, n) the derivatives of the phase in cycles, and of the frequency in Hz.
+
+    A change of `period` leaves in place the ascending node nearest the GPS time `node`, which by
+    default is the reference time.
+    """
     doppler, out = path.doppler, np.empty((2, len(names), len(path.tau)))
     if not names:
         return out
@@ -87,7 +91,8 @@ def phase_slopes(path: Track, names: Sequence[str]) -> Array:
         elif name == "tasc":
             out[0, k], out[1, k] = speed, pull
         elif name in ("period", "period_at_tp"):
-            held = doppler.tasc if name == "period" else doppler.tp
+            own = doppler if node is None else replace(doppler, ref_time=node)
+            held = own.tasc if name == "period" else doppler.tp
             orbits = (path.tau - (held - doppler.ref_time)) / doppler.period
             out[0, k], out[1, k] = orbits * speed, orbits * pull + speed / doppler.period
         else:

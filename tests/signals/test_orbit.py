@@ -119,3 +119,13 @@ def test_a_short_segment_sees_the_angle_that_the_star_turns_at_periapsis():
     turned = 4 * math.atan(math.sqrt(3) * math.tan(anomaly / 2))
     assert turn_in_segment(wave, 1000) == pytest.approx(turned, rel=1e-3)
     assert turn_in_segment(wave, 86400) == 1
+
+
+def test_a_period_turns_about_the_node_that_is_named():
+    data = observation(20)
+    wave = doppler(data, asini=2.0, period=4 * DAY, tp=data.middle + 2.1 * DAY)
+    longer = replace(wave, period=wave.period + 1e-3)
+    path = Track(data.geometry, wave)
+    change = Track(data.geometry, longer).cycles - path.cycles
+    assert 1e-3 * phase_slopes(path, ["period"], wave.tp)[0, 0] == pytest.approx(change, abs=1e-6)
+    assert 1e-3 * phase_slopes(path, ["period"])[0, 0] != pytest.approx(change, abs=1e-6)
