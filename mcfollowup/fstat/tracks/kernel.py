@@ -102,6 +102,18 @@ def _demodulate(bins: Array, column: int, step: float, work: Array) -> None:
 
 
 @kernel
+def furthest_from(timing: Array, bins: Array, phasing: Array, elements: Array) -> float:
+    """How many bins at most `L` templates are from (B,) `bins`, at the times of `timing`."""
+    work, orbits, most = np.zeros(BIN + L, f32), np.zeros(SIZE), np.zeros(L, f32)
+    orbits[:TAU] = elements[0]
+    for block in range(len(bins)):
+        set_orbital_phase(timing, block, bins[block], phasing[0], orbits, work)
+        for k in range(L):
+            most[k] = max(most[k], abs(work[BIN + k]))
+    return float(most.max())
+
+
+@kernel
 def sum_along(
     table: Array, timing: Array, origins: Array, step: float, phasing: Array, elements: Array
 ) -> Array:

@@ -14,8 +14,8 @@ import numpy as np
 from mcfollowup.arrays import Array
 from mcfollowup.fstat.lanes import L, pack_detectors
 from mcfollowup.fstat.reference import TERMS
-from mcfollowup.fstat.tracks.kernel import sum_along, tabulate, whiten
-from mcfollowup.fstat.tracks.layout import OVERSAMPLING, SPARE, STRETCH, choose_blocks
+from mcfollowup.fstat.tracks.kernel import furthest_from, sum_along, tabulate, whiten
+from mcfollowup.fstat.tracks.layout import OVERSAMPLING, SPARE, STRETCH, choose_blocks, furthest
 from mcfollowup.kernels import f32
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs, read_planes
@@ -23,8 +23,6 @@ from mcfollowup.signals import kepler, orbit
 from mcfollowup.signals.source import SPINS
 from mcfollowup.signals.track import Track
 from mcfollowup.space.local import Coordinates, LocalPhase
-
-_PROBES = 24  # of the furthest points, whose tracks set a table's width
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,15 +52,14 @@ class TrackTable:
     def over(cls, data: SFTs, phase: LocalPhase, stage: Observation, points: Array) -> "TrackTable":
         """The table of a stage's segments that serves these points. `phase` holds near them."""
         coordinates, duration, edges = phase.coordinates, stage.sft_duration, stage.edges
-        centre = points.mean(axis=0)
-        furthest = points[np.argsort(hertz := phase.hertz(points - centre))[-_PROBES:]]
-        blocks, middles = choose_blocks(phase, stage, furthest - centre)
+        centre, offsets = points.mean(axis=0), furthest(phase, points)
+        blocks, middles = choose_blocks(phase, stage, offsets)
         path = Track(stage.geometry, wave := coordinates.doppler(centre))
-        bins, some = path.frequency * duration, stage.take(middles)
+        bins = path.frequency * duration
 
         step = duration / (OVERSAMPLING * stage.longest_segment)
-        offsets = [Track(some.geometry, coordinates.doppler(one)).frequency for one in furthest]
-        reach = np.abs(np.array(offsets) * duration - bins[middles]).max()
+        timing = pack_detectors(stage.take(middles), wave.ref_time, wave.frequency)[0]
+        reach = furthest_from(timing, bins[middles], *_in_lanes(coordinates, centre + offsets))
         half = math.ceil(STRETCH * reach / step) + SPARE
         first, fraction = np.divmod(bins - half * step, 1)
         count = int(2 * half * step) + 2 * TERMS + 1
@@ -76,9 +73,8 @@ class TrackTable:
         closes[edges[1:] - 1] = blocks
         track = np.array([fraction, cycles - np.rint(cycles), turn], f32)
         tabulate(planes, track, parts, closes, step, two_f)
-        timing = pack_detectors(some, wave.ref_time, wave.frequency)[0]
-        origins = bins[middles] - half * step
-        return cls(coordinates, centre, hertz.max(), two_f, timing, origins, step, freedom)
+        origins, hertz = bins[middles] - half * step, phase.hertz(offsets).max()
+        return cls(coordinates, centre, hertz, two_f, timing, origins, step, freedom)
 
     def with_freedom(self, freedom: int) -> "TrackTable":
         """The same excess over noise, on these degrees of freedom, to compare with another table.
@@ -89,18 +85,20 @@ class TrackTable:
         return replace(self, two_f=two_f, freedom=freedom)
 
     def __call__(self, points: Array) -> Array:
-        coordinates, base = self.coordinates, self.coordinates.base
-        padded = np.pad(points, [(0, -len(points) % L), (0, 0)], "edge").T
-        moves, ones = dict(zip(coordinates.linear, padded, strict=False)), np.ones(padded.shape[1])
-        spins = [(getattr(base, name) + moves.get(name, 0)) * ones for name in SPINS]
-        direction = padded[-3:] if coordinates.sky else base.direction[:, None] * ones
-        phasing = np.vstack([direction, np.array(spins) / [[1], [2], [6], [24]]])
-        orbits = orbit.shifted(base, {name: moves[name] for name in coordinates.orbit})
-        lanes = map(_in_lanes, (phasing, kepler.elements(orbits, base.ref_time)))
+        lanes = _in_lanes(self.coordinates, points)
         return sum_along(self.two_f, self.timing, self.origins, self.step, *lanes)[: len(points)]
 
 
-def _in_lanes(values: Array) -> Array:
-    """(groups, k L) from (k, groups L)."""
-    groups = values.reshape(len(values), -1, L).swapaxes(0, 1)
-    return np.ascontiguousarray(groups).reshape(len(groups), -1)
+def _in_lanes(coordinates: Coordinates, points: Array) -> list[Array]:
+    """`phasing` and the orbits' elements, with a row for each `L` of (m, size) points."""
+    base, count = coordinates.base, math.ceil(len(points) / L)
+    padded = points[np.minimum(np.arange(count * L), len(points) - 1)].T
+    moves, ones = dict(zip(coordinates.linear, padded, strict=False)), np.ones(count * L)
+    spins = [(getattr(base, name) + moves.get(name, 0)) * ones for name in SPINS]
+    direction = padded[-3:] if coordinates.sky else base.direction[:, None] * ones
+    phasing = np.vstack([direction, np.array(spins) / [[1], [2], [6], [24]]])
+    orbits = orbit.shifted(base, {name: moves[name] for name in coordinates.orbit})
+    return [
+        np.ascontiguousarray(values.reshape(-1, count, L).swapaxes(0, 1)).reshape(count, -1)
+        for values in (phasing, kepler.elements(orbits, base.ref_time))
+    ]
