@@ -25,6 +25,7 @@ WIDTHS = {"frequency": 3.7e-4, "f1dot": 1.2e-11, "sky": 0.03}
 FOLLOWUP = {"method": "ladder", "uncertainty": WIDTHS}
 OBSERVATION = {"detectors": "H1 L1", "start": 1238166018, "sqrt_sx": 1e-23}
 OBSERVATION |= {"segments": SEGMENTS, "segment_duration": SEGMENT}
+MIDDLE = OBSERVATION["start"] + SEGMENTS * SEGMENT // 2
 POPULATION = {"frequency": FREQUENCY, "f1dot": [-1e-9, 0], "sky": "isotropic"}
 POPULATION |= {"mean_two_f": THRESHOLD}
 JOB = {"observation": OBSERVATION, "population": POPULATION, "followup": FOLLOWUP}
