@@ -107,13 +107,14 @@ def _smoothed(power: Array, leak: Array) -> tuple[Array, bool]:
     sums = np.pad(np.cumsum([power, leak], axis=1), [(0, 0), (1, 0)])
     best, low, high = power, np.zeros(count), np.full(count, np.inf)
     for size in [*_WINDOWS[count > _WINDOWS].tolist(), count]:
-        start = np.clip(np.arange(count) - size // 2, 0, count - size)
-        mean, leaked = (sums[:, start + size] - sums[:, start]) / size
-        root, sigma = np.cbrt(mean), _SCATTER / 3 / size**0.5
+        mean, leaked = (sums[:, size:] - sums[:, :-size]) / size
+        sigma = _SCATTER / 3 / size**0.5
         wrong |= bool(np.any(mean > (1 + _CLEARLY * sigma) ** 3 * (_TOLERATED + leaked)))
-        wrong |= root.min() < (1 - _CLEARLY * sigma) / _TOLERATED ** (1 / 3)
-        agrees = (low <= root) & (root <= high)
-        best = np.where(agrees, root**3, best)
-        low = np.where(agrees, np.maximum(low, root / (1 + _AGREE * sigma)), np.inf)
-        high = np.minimum(high, root / max(1 - _AGREE * sigma, 1e-9))
+        wrong |= mean.min() < max(1 - _CLEARLY * sigma, 0) ** 3 / _TOLERATED
+        ends = np.full(size // 2, mean[0]), np.full((size - 1) // 2, mean[-1])
+        mean = np.concatenate([ends[0], mean, ends[1]])
+        agrees = (low <= mean) & (mean <= high)
+        best = np.where(agrees, mean, best)
+        low = np.where(agrees, np.maximum(low, mean * (1 + _AGREE * sigma) ** -3), np.inf)
+        high = np.minimum(high, mean * max(1 - _AGREE * sigma, 1e-9) ** -3)
     return best, wrong

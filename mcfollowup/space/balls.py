@@ -73,16 +73,20 @@ class Balls:
 
     def squares(self, metric: Array) -> Array:
         """(K, dimensions) each ball's squared semi-axes in another metric."""
+        return np.maximum(np.linalg.eigvalsh(self._inner(metric)), 0)
+
+    def _inner(self, metric: Array) -> Array:
         inner = self.factors.mT @ metric @ self.factors
         if self.coordinates.sky:
             radial = self.centres[:, -3:] @ self._undone.T
             bend = np.einsum("ki,ki->k", radial @ metric, radial)[:, None]
             inner[:, [-2, -1], [-2, -1]] += bend * np.sum(self._sky[0] ** 2, axis=1) ** 2 / 4
-        return np.maximum(np.linalg.eigvalsh(inner), 0)
+        return inner
 
     def templates(self, metric: Array) -> Array:
         """(K,) how many templates each ball would need alone, in a search with this metric."""
-        return bank_size(self.squares(metric))
+        inner = np.eye(self.coordinates.dimensions) + self._inner(metric) / MISMATCH
+        return COVER * np.sqrt(np.maximum(np.linalg.det(inner), 1))  # `bank_size`, without its axes
 
     def top(self, slope: Array) -> Array:
         """(size,) the point near the first centre at which a quadratic in its offset x is highest.

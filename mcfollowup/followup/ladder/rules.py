@@ -1,7 +1,6 @@
 """A ladder's stages: how long their segments are, how much each keeps, and what each demands."""
 
 import math
-import statistics
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -193,8 +192,9 @@ def in_follow_up(observations: ObservationPair) -> Observation:
 
 def segment_length(observation: Observation) -> float:
     """The median length of the segments that hold data, in seconds."""
-    starts, ends = observation.segments[observation.filled].T
-    return statistics.median((ends - starts).tolist())  # NumPy's is slow to start
+    starts, ends = observation.segments.compress(observation.filled, axis=0).T
+    lengths = np.sort(ends - starts)  # NumPy's median is slow to start
+    return float(lengths[len(lengths) // 2] + lengths[~(len(lengths) // 2)]) / 2
 
 
 def in_search_segments(observations: ObservationPair) -> Observation:

@@ -47,7 +47,7 @@ class StageSearch:
         for phase, which in self.cache.charts(near.points):
             metric = phase.metric(self.observation.edges)
             apart = self.start.balls(metric, MISMATCH, near.points[which]).separations()
-            starts += which[~np.tril(apart < 2, -1).any(axis=1)].tolist()
+            starts += which[(apart < 2).argmax(axis=1) == np.arange(len(which))].tolist()
         points = near.points[sorted(starts)[:_PEAKS]]
         if self.start.coordinates.sky:
             step = mirrored(points[0]) - points[0]

@@ -12,7 +12,7 @@ import numpy as np
 from mcfollowup.arrays import Array
 from mcfollowup.fstat.cost import BLOCK_LOSS, block_length
 from mcfollowup.fstat.demodulation import demodulate
-from mcfollowup.fstat.local.kernel import sum_blocks, sum_into_blocks
+from mcfollowup.fstat.local.kernel import sum_blocks, sum_into_blocks, sum_segments
 from mcfollowup.kernels import f32
 from mcfollowup.observation.antenna import antenna_patterns
 from mcfollowup.observation.detectors import DETECTORS
@@ -106,12 +106,7 @@ class DemodulatedSFTs:
 
     def sum(self, edges: Array, point: Array) -> tuple[float, int]:
         """The sum at one point with no blocks, and its degrees of freedom."""
-        data, known = self.phase.observation, (self.amplitude, self.cycles(point), self.patterns)
-        one, time = np.zeros_like(data.detector), data.geometry.time
-        terms, _, _, freedom = sum_into_blocks(
-            *known, self.phase.slopes[:0], time, one, edges, 1e30
-        )
-        return float(np.sum(terms.astype(float) ** 2)), freedom
+        return sum_segments(self.amplitude, self.cycles(point), self.patterns, edges)
 
     def level(self, edges: Array, point: Array) -> float:
         """The noise power over its floor's, from what is left of a signal's fit in each segment."""

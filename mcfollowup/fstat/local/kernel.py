@@ -3,8 +3,8 @@
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.fstat.demodulation import degrees_of_freedom, whitening
-from mcfollowup.kernels import cos_sin, f32, index, kernel
+from mcfollowup.fstat.demodulation import degrees_of_freedom, whitened_two_f, whitening
+from mcfollowup.kernels import cos_sin, f32, index, inline, kernel
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.signals.phase import heterodyne
 
@@ -12,6 +12,32 @@ _DETECTORS = len(NAMES)
 L = 128  # templates at a time, in vector lanes
 _CYCLES, _COS, _SIN, _STEPS = 4 * L, 5 * L, 6 * L, 7 * L  # places in the work, after the four sums
 _USUAL = 5  # coordinates of an isolated source, whose phase takes one pass
+
+
+@inline
+def _heterodyned(amplitude: Array, cycles: Array) -> tuple[Array, Array]:
+    real, imaginary = np.empty(len(cycles), f32), np.empty(len(cycles), f32)
+    for i in range(len(cycles)):
+        real[i], imaginary[i] = heterodyne(amplitude[0, i], amplitude[1, i], cycles[i])
+    return real, imaginary
+
+
+@kernel
+def sum_segments(
+    amplitude: Array, cycles: Array, patterns: Array, edges: Array
+) -> tuple[float, int]:
+    """The StackSlide sum of one wave, and its degrees of freedom."""
+    (real, imaginary), total, freedom = _heterodyned(amplitude, cycles), 0.0, 0
+    for segment in range(len(edges) - 1):
+        aa = bb = ab = ax = ay = bx = by = 0.0
+        for i in range(index(edges[segment]), index(edges[segment + 1])):
+            a, b, x, y = patterns[0, i], patterns[1, i], real[i], imaginary[i]
+            aa, bb, ab = aa + a * a, bb + b * b, ab + a * b
+            ax, ay, bx, by = ax + a * x, ay + a * y, bx + b * x, by + b * y
+        white = whitening(aa, bb, ab)
+        total += whitened_two_f(white, ax, ay, bx, by)
+        freedom += degrees_of_freedom(white)
+    return total, freedom
 
 
 @kernel
@@ -27,9 +53,7 @@ def sum_into_blocks(
 ) -> tuple[Array, Array, Array, int]:
     """Sum each detector's SFTs into blocks of up to `length` seconds, within each segment."""
     n, size = len(cycles), len(slopes)
-    real, imaginary = np.empty(n, f32), np.empty(n, f32)
-    for i in range(n):
-        real[i], imaginary[i] = heterodyne(amplitude[0, i], amplitude[1, i], cycles[i])
+    real, imaginary = _heterodyned(amplitude, cycles)
     most = int(min(n, _DETECTORS * (len(edges) + (time[-1] - time[0]) / (0.8 * length))))
     terms, means, weights = np.zeros((most, 4), f32), np.zeros((most, size)), np.zeros(most)
     block_edges, count, freedom = np.zeros(len(edges), np.int64), 0, 0
