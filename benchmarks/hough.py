@@ -27,14 +27,15 @@ SPACING, MARGIN = 0.025, 0.07  # Hz between noise candidates, and beyond the out
 PEER = mcmc.Settings(20, 1, 100)  # the heaviest that has been tried; it does not find the signal
 
 
-def loudest_noise(data, count, seed):
-    """What a search lists: the loudest of about a million templates, in each of `count` bands."""
+def loudest_noise(data, count, seed, top=1):
+    """What a search lists: the `top` peaks of about a million templates in each band."""
     rng, found = np.random.default_rng(seed), []
     for low in case.FREQUENCY + SPACING * np.arange(count):
         alpha, delta = rng.uniform(0, 6), np.arcsin(rng.uniform(-0.9, 0.9))
         region = {"alpha": (alpha, alpha + 0.1), "delta": (delta, delta + 0.1)}
         region |= {"frequency": (low, low + 0.02), "f1dot": (-3e-10, 0), "ref_time": case.MIDDLE}
-        found.append(data.search(region, case.SEGMENT, 0.8, 1, workers=1, progress=False))
+        alone = {"apart": 25 * (top > 1), "workers": 1, "progress": False}
+        found.append(data.search(region, case.SEGMENT, 0.8, top, **alone))
     return pd.concat(found, ignore_index=True)
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 CHECKS = (
     "ladder",
     "ladder_noise",
+    "hough",
     "false_alarms",
     "few_segments",
     "later_run",

@@ -72,8 +72,29 @@ def grid_cost(observation: Observation, grid: Grid) -> float:
 
 
 def bank_cost(sfts: int, templates: float, blocks: float) -> float:
-    """A ladder's stage by the local engine, which has summed the SFTs into `blocks`."""
+    """A ladder's stage, were its SFTs always summed into `blocks`. The stages are chosen by it.
+
+    It weighs templates more than `stage_cost` does, which keeps the steps short and safe.
+    """
     return 16 * MULTIPLY_ADD * (2.5e7 + 1500 * sfts + templates * (2500 + blocks))
+
+
+def stage_cost(sfts: int, templates: float, segments: int, blocks: float, peaks: float) -> float:
+    """A ladder's stage, whose templates lie around so many `peaks`, by blocks or by spectra."""
+    by_blocks = blocks_cost(sfts, 0, 0) + 0.2 * templates * blocks
+    by_spectra = 3 * spectrum_cost(sfts, 60, fine=True) + slid_sums_cost(sfts, templates, segments)
+    shared = min(by_blocks, by_spectra if blocks < sfts else math.inf)
+    return 3.5e6 + 130.0 * sfts + 130 * templates + shared + (peaks - 1) * (2e5 + 25.0 * sfts)
+
+
+def first_stage_cost(sfts: int) -> float:
+    """What a ladder's first stage adds to its search: the region, the sidebands and the route."""
+    return 1.1e7 + 650.0 * sfts
+
+
+def last_stage_cost(sfts: int) -> float:
+    """What the last stage adds to its search: the climb to the very top, and the vetoes."""
+    return 5e6 + 500.0 * sfts
 
 
 def fine_room(observation: Observation) -> float:
@@ -108,7 +129,7 @@ def slid_sums_cost(sfts: int, templates: float, segments: int) -> float:
 
 def swept_cost(observation: Observation, rows: int, columns: int, bins: float) -> float:
     """The sums along rows in those spectra, and the fine bins of so many SFT `bins`."""
-    sums = rows * observation.segment_count * (0.3 + 0.6 * math.ceil(columns / 32))
+    sums = rows * observation.segment_count * (0.5 + 0.8 * math.ceil(columns / 32))
     return sums + 10 * rows * columns + len(observation) * (150 + 25 * bins)
 
 

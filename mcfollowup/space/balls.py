@@ -189,7 +189,7 @@ class Bank:
         return points
 
 
-@lru_cache(maxsize=12)
+@lru_cache(maxsize=8)
 def _unit_ball(seed: int, count: int, dimensions: int) -> Array:
     """`in_ball`, kept for the next bank. A smaller count gives the first of the same points."""
     return in_ball(np.random.default_rng(seed), count, dimensions)

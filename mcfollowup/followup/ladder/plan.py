@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy import special
 
 from mcfollowup.followup.ladder.constants import POLISHED
 from mcfollowup.followup.ladder.route import Route
-from mcfollowup.followup.ladder.rules import Rules, segment_length
+from mcfollowup.followup.ladder.rules import Rules, most_balls, segment_length
 from mcfollowup.followup.method import Budget
 from mcfollowup.fstat import cost
 from mcfollowup.observation.pair import ObservationPair
@@ -23,7 +23,10 @@ _WIDE = 3e8  # templates times SFTs, beyond which a box goes to the search of wi
 _MOST_SWEPT, _SHORTEST_ROW = 1e7, 9  # templates of a box that is searched in rows, and of one row
 _GROUPS = 1.9  # that random rows form, for each unit of a half-width in the slides' remainder
 _NODES, _ITERATIONS = 9, 12  # values of the rest of the sum, and steps to each one's threshold
-_MEASUREMENT = 2  # in stages: the last peak, its errors and its evidence
+# The loudest noise of a later stage lies so many standard deviations and then so much above the
+# mean, roughly. That serves only the forecast of time.
+_NOISE_SIGMAS, _NOISE_ABOVE = 5.0, 40.0
+_MOST_PEAKS = 12  # that noise leaves so far apart that they share nothing
 
 
 def wide_box(start: StartRegion) -> Box | None:
@@ -72,13 +75,15 @@ def swept_rows(start: StartRegion) -> tuple[int, float] | None:
 
 def first_search(start: StartRegion) -> tuple[float, float]:
     """The templates of the first stage, and its CPU seconds on this machine."""
-    data = start.phase.observation
+    data, templates = start.phase.observation, start.templates
     if rows := swept_rows(start):
-        return start.templates, cost.seconds(rows[1])
-    if box := wide_box(start):
+        seconds = cost.seconds(rows[1])
+    elif box := wide_box(start):
         templates, seconds = box_cost(data, box, MISMATCH, top=TOPLIST)
-        return templates, seconds + cost.seconds(cost.bank_cost(len(data), 0, len(data)))
-    return start.templates, cost.seconds(cost.bank_cost(len(data), start.templates, len(data)))
+        seconds += cost.seconds(cost.stage_cost(len(data), 0, 1, 0, TOPLIST / 2))
+    else:
+        seconds = cost.seconds(cost.blocks_cost(len(data), templates, len(data)))
+    return templates, seconds + cost.seconds(cost.first_stage_cost(len(data)))
 
 
 @dataclass(frozen=True)
@@ -135,6 +140,29 @@ class LadderPlan:
         """The time of the stages that are allowed, or of the first few."""
         return sum(stage.seconds for stage in self.stages[: self.allowed][:most])
 
+    @property
+    def noise_seconds(self) -> float:
+        """The time of noise that is as loud in the first stage, until it falls behind."""
+        total = self.seconds(1)
+        later = _later_searches(self.route, noise=True)
+        for stage, (_, seconds) in zip(self.stages[1 : self.allowed], later, strict=False):
+            total, freedom = total + seconds, 4 * stage.segments
+            loudest = freedom + _NOISE_SIGMAS * math.sqrt(2 * freedom) + _NOISE_ABOVE
+            if loudest < stage.two_f_threshold:
+                break
+        return total
+
+
+def _later_searches(route: Route, *, noise: bool = False) -> list[tuple[float, float]]:
+    """The templates and the CPU seconds of each stage after the first."""
+    costs, found = route.costs, []
+    peaks = min(most_balls(costs.dimensions), _MOST_PEAKS) if noise and not costs.fast else 1
+    stages = zip(route.templates(noise=noise), pairwise(route.observations), strict=True)
+    for templates, (before, after) in stages:
+        sizes = after.segment_count, costs.blocks(before.segment_count), peaks
+        found.append((templates, cost.seconds(cost.stage_cost(costs.sfts, templates, *sizes))))
+    return found
+
 
 def plan_ladder(
     rules: Rules, budget: Budget, observations: ObservationPair, start: StartRegion, two_f: float
@@ -142,15 +170,13 @@ def plan_ladder(
     """Plan for a candidate whose StackSlide peak has this mean 2F."""
     segments = observations.search.segment_count
     route = Route.choose(rules, observations, start, first=two_f * segments, freedom=4 * segments)
-    searches, stages = [first_search(start)], []
-    for templates, before in zip(route.templates(), route.observations, strict=False):
-        searches += [(templates, cost.seconds(route.costs.work(templates, before.segment_count)))]
+    searches, stages = [first_search(start), *_later_searches(route)], []
     for index, data in enumerate(route.observations):
         (templates, seconds), freedom = searches[index], 4 * data.segment_count
         threshold, count = route.two_f_min(index, freedom), math.ceil(templates)
         if index == len(searches) - 1:
             threshold = max(threshold, route.two_f_threshold)
-            seconds += _MEASUREMENT * cost.seconds(route.costs.work(0, 1))
+            seconds += cost.seconds(cost.last_stage_cost(len(data)))
         sizes = data.segment_count, segment_length(data), count
         expected, price = route.two_f_expected(index, freedom), budget.c0 * count * len(data)
         stages.append(StagePlan(*sizes, expected, threshold, seconds, price))

@@ -204,11 +204,11 @@ class Route:
         rest = special.chdtri(freedom - 4, 1 - self.costs.rules.loss / 100) if freedom > 4 else 0
         return float(self.two_f_notable + rest)
 
-    def templates(self) -> list[float]:
-        """The templates that a signal should need in each stage after the first."""
+    def templates(self, *, noise: bool = False) -> list[float]:
+        """The templates that a signal, or `noise`, should need in each stage after the first."""
         lengths = map(segment_length, self.observations)
         span = self.observations[-1].span
-        return [self.costs.templates(span / a, span / b) for a, b in pairwise(lengths)]
+        return [self.costs.templates(span / a, span / b, noise=noise) for a, b in pairwise(lengths)]
 
 
 def _drift(observations: list[Observation]) -> float:

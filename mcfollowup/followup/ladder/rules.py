@@ -141,11 +141,16 @@ class StageCosts:
     growing: int
     fast: bool
 
-    def templates(self, before: float, after: float) -> float:
-        """Those of a stage of `after` segments that follows one of `before`."""
+    def templates(self, before: float, after: float, *, noise: bool = False) -> float:
+        """Those of a stage of `after` segments that follows one of `before`.
+
+        `noise` has no peak that would narrow the region, and so has all the balls that it may.
+        """
         known = self.snr2, round(4 * before), self.dimensions
         radius, margin = self.rules.radius(*known), self.rules.margin(*known) / self.snr2
         balls = min(2 * (margin / radius) ** (self.dimensions / 2), most_balls(self.dimensions))
+        if noise:
+            radius, balls = MISMATCH, most_balls(self.dimensions)
         finer = (1 + radius / MISMATCH * (before / after) ** 2) ** (self.growing / 2)
         return (
             COVER
@@ -156,8 +161,10 @@ class StageCosts:
 
     def work(self, templates: float, segments: float) -> float:
         """The `fstat.cost` of these templates, in the regions of a stage of so many segments."""
-        blocks = self.sfts if self.fast else min(self.sfts / 2, 25 * segments)
-        return bank_cost(self.sfts, templates, blocks)
+        return bank_cost(self.sfts, templates, self.blocks(segments))
+
+    def blocks(self, segments: float) -> float:
+        return self.sfts if self.fast else min(self.sfts / 2, 25 * segments)
 
     def cheapest(self, first: int) -> list[int]:
         """The segment counts after the `first`, down to 1, that cost least in all."""
