@@ -74,7 +74,8 @@ def quiet_lal(log: IO[bytes] | None = None) -> Iterator[Any]:
 def read_catalogues(paths: Sequence[str]) -> Iterator[Catalogue]:
     """Read each whole file, and check its structure, its checksums and that its data are finite."""
     sizes = accumulate(map(os.path.getsize, filter(os.path.isfile, paths)))
-    compiled, windows = any(size > _LARGE for size in sizes), dict[Kind, Window]()
+    large = _LARGE / 10 if "numba" in sys.modules else _LARGE  # Most of that price is then paid.
+    compiled, windows = any(size > large for size in sizes), dict[Kind, Window]()
     for first in range(0, len(paths), 256):
         with tempfile.TemporaryFile() as log, quiet_lal(log) as lalpulsar:
             some = paths[first : first + 256]
