@@ -34,6 +34,7 @@ _SURVIVES = 50.0  # the SNR^2 from which most signals are confirmed
 # In the nanoseconds of `fstat.cost`: a posterior's samples, the passes over each SFT of it and of
 # the final fit, and one bin of the spectra, as it is read from files or simulated.
 _POSTERIOR, _TRIAL_POSTERIOR, _FITTING, _STORED, _MADE = 6.5e7, 4.8e7, 900.0, 6.0, 10.0
+_INJECTING = 1500.0  # likewise, for each SFT: the bins that a trial's climbs synthesise
 
 
 def trial_seconds(setup: Setup) -> float:
@@ -48,13 +49,13 @@ def trial_seconds(setup: Setup) -> float:
 def _trial(
     setup: Setup, method: Method, data: ObservationPair, wave: Doppler, two_f: float
 ) -> float:
-    """A follow-up and its control, and the measurement of a source that is likely to survive."""
-    prospect, snr2 = (
-        method.foresee_trial(data, wave, two_f),
-        (two_f - 4) * data.search.segment_count,
-    )
-    measured = isinstance(method, Ladder) and not (setup.job.limits or prospect.obstacle)
-    return prospect.seconds + (measured and snr2 > _SURVIVES) * _measuring(data, _TRIAL_POSTERIOR)
+    """A follow-up and its control. A ladder also measures a source that is likely to survive."""
+    prospect, search = method.foresee_trial(data, wave, two_f), data.search
+    if not isinstance(method, Ladder) or prospect.obstacle:
+        return prospect.seconds
+    seconds = prospect.seconds + cost.seconds(_INJECTING * len(search))
+    measured = not setup.job.limits and (two_f - 4) * search.segment_count > _SURVIVES
+    return seconds + measured * _measuring(data, _TRIAL_POSTERIOR)
 
 
 def survivor_seconds(setup: Setup, data: ObservationPair, wave: Doppler) -> float:

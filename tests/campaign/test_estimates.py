@@ -56,9 +56,10 @@ def test_the_spectra_of_a_fast_spin_down_count():
 
 
 @pytest.mark.parametrize(("mean_two_f", "measured"), [(4.5, False), (14, True)])
-def test_a_trial_counts_the_posterior_of_a_source_that_will_survive(mean_two_f, measured):
+def test_a_trial_counts_a_likely_survivors_posterior(monkeypatch, mean_two_f, measured):
     keys = {"population.frequency": 100, "population.mean_two_f": mean_two_f}
     with collecting():
         setup = Campaign.from_job(as_job(JOB | keys)).setup(0)
-    climbs = [one.seconds for one in estimates.trial_prospects(setup)]
-    assert (estimates.trial_seconds(setup) > 1.001 * sum(climbs) / len(climbs)) == measured
+    before = estimates.trial_seconds(setup)
+    monkeypatch.setattr(estimates, "_TRIAL_POSTERIOR", 1e10)
+    assert (estimates.trial_seconds(setup) > before) == measured
