@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from mcfollowup.fstat.recall import forgetting
 from mcfollowup.fstat.rows.tiles import blocks
 from mcfollowup.observation.observation import Observation
@@ -54,8 +52,8 @@ def _search_part(
         templates += rows.count
         for block in blocks(datasets, observation, rows):
             for d, two_f in enumerate(block.two_f):
-                if (peak := float(two_f.max())) > best[d][0]:
-                    column, lane = divmod(int(np.argmax(two_f)), len(block.rows))
+                column, lane = divmod(int(two_f.argmax()), len(block.rows))
+                if (peak := two_f.item(column, lane)) > best[d][0]:
                     best[d] = peak, rows.template(block.rows[lane], block.first + column)
     return [Loudest(two_f, template, templates) for two_f, template in best]
 

@@ -43,8 +43,9 @@ class Ellipsoid:
         size = len(self.factor)
         # Dropping two coordinates of a point on a sphere leaves one that is uniform in the ball.
         sphere = rng.standard_normal((64, size + 2))
-        offsets = sphere[:, :size] / np.linalg.norm(sphere, axis=1, keepdims=True) @ self.factor.T
-        return self.chart.point(offsets[np.argmax(self.chart.on_sky(offsets))])
+        radii = np.sqrt(np.add.reduce(sphere * sphere, 1, keepdims=True))
+        offsets = sphere[:, :size] / radii @ self.factor.T
+        return self.chart.point(offsets[self.chart.on_sky(offsets).argmax()])
 
 
 def mismatch_ellipsoid(

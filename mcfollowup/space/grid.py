@@ -40,7 +40,8 @@ class Rows:
         return int((self.stop - self.first).sum())
 
     def template(self, row: int, k: float = 0) -> Doppler:
-        spins = self.spins[:, row] + [k * self.step, 0, 0, 0]
+        spins = self.spins[:, row].tolist()
+        spins[0] += k * self.step
         orbit = None if self.orbit is None else self.orbit[:, row]
         return Doppler.from_spins(self.alpha[row], self.delta[row], spins, self.ref_time, orbit)
 
@@ -146,10 +147,6 @@ class Hull:
         covariance[0, 1:] = covariance[1:, 0] = along[1:] @ turn * half[1:]
         return cls(edges, half, covariance)
 
-    def scaled(self, scale: float) -> "Hull":
-        """That of the ellipsoid scaled by as much."""
-        return Hull(self.edges * scale, self.half_widths * scale, self.covariance * scale**2)
-
     def grid(
         self,
         chart: Chart,
@@ -157,11 +154,12 @@ class Hull:
         lattice: Kind,
         region: Literal["box", "ellipsoid"],
         offset: Array | None,
+        scale: float = 1.0,
     ) -> Grid:
-        """The templates that cover it, or only its ellipsoid, to a maximal `mismatch`."""
-        edges, half = self.edges, self.half_widths
+        """Cover it, or only its ellipsoid, grown by `scale`, to a maximal `mismatch`."""
+        edges, half = self.edges * scale, self.half_widths * scale
         searched, spent = _dimensions(half.tolist(), mismatch, lattice)
-        covariance = self.covariance.take(searched, 0).take(searched, 1)
+        covariance = self.covariance.take(searched, 0).take(searched, 1) * scale**2
         inside = region == "ellipsoid"
         laid = cover(lattice, covariance, mismatch - spent, ellipsoid=inside, offset=offset)
         return Grid(chart=chart, edges=edges, half_widths=half, searched=searched, lattice=laid)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 from itertools import islice, product
 from typing import Literal
 
@@ -105,8 +105,7 @@ class Lattice:
         """All rows of a cubic box, in the order of `_descend`."""
         (first, length), *across = self._runs
         base = round(float(self.shift[0]) / self.spacing)
-        steps = product(*(range(low, low + count) for low, count in across[::-1]), [-base])
-        points = self.shift + np.array(list(steps))[:, ::-1] * self.generator.diagonal()
+        points = self.shift + _indices((-base, 1), *across) * self.generator.diagonal()
         firsts = np.full(len(points), first + base)
         return points, firsts, firsts + length
 
@@ -142,6 +141,13 @@ class Lattice:
         parent = np.minimum(np.searchsorted(ends, which, side="right"), len(ends) - 1)
         steps = first[parent] + which - (ends - counts)[parent]
         return points[parent] + steps[:, None] * self.generator[:, axis]
+
+
+@lru_cache(maxsize=64)
+def _indices(*runs: tuple[int, int]) -> Array:
+    """(m, n) every combination of each axis's (first, count) indices; the last changes slowest."""
+    combined = product(*(range(first, first + count) for first, count in runs[::-1]))
+    return np.array([indices[::-1] for indices in combined], float)
 
 
 def cover(

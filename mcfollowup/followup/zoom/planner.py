@@ -33,15 +33,9 @@ class Plan:
     window: Observation
     grid: Grid
     snr2: float
+    two_f_threshold: float
+    snr2_required: float
     limit: Literal["data", "cost"] | None = None
-
-    @property
-    def two_f_threshold(self) -> float:
-        return self.strategy.demands(self.grid.count)[0]
-
-    @property
-    def snr2_required(self) -> float:
-        return self.strategy.demands(self.grid.count)[1]
 
     @property
     def sufficient(self) -> bool:
@@ -113,13 +107,11 @@ class Planner:
 
     def plan(self) -> Plan:
         """The shortest search that meets the method's condition, or the best within the limits."""
-        options = [(self._shortest(self.placement), self.placement)]
-        if self.strategy.window == "best" and options[0][0].sufficient:
-            places = self.timeline.promising(options[0][0].snr2_required)
-            options += [(self._shortest(place), place) for place in places]
-        plan, placement = min(
-            options, key=lambda option: (not option[0].sufficient, option[0].cost)
-        )
+        plan = self._shortest(placement := self.placement)
+        if self.strategy.window == "best" and plan.sufficient:
+            places = self.timeline.promising(plan.snr2_required)
+            options = [(plan, placement), *((self._shortest(place), place) for place in places)]
+            plan, placement = min(options, key=lambda one: (not one[0].sufficient, one[0].cost))
         budget = self.strategy.max_cost
         if budget is None or plan.cost <= budget:
             return plan if plan.sufficient else replace(plan, limit="data")
@@ -134,13 +126,22 @@ class Planner:
         window = self.timeline.window(placement, length)
         if chart.analytic:
             scale = strategy.kappa * strategy.fisher_mismatch(self.found_in, self.mean_two_f) ** 0.5
-            hull = _analytic_hulls(self.found_in, chart.space)(window.span).scaled(scale)
+            hull = _analytic_hulls(self.found_in, chart.space)(window.span)
         else:
-            chart = replace(chart, epoch=window.middle)
+            chart, scale = replace(chart, epoch=window.middle), 1.0
             hull = Hull.of(self.region.factor, numerical_metric(window, chart.origin, chart.space))
-        grid = hull.grid(chart, strategy.mismatch, strategy.lattice, strategy.region, self.offset)
+        choices = strategy.mismatch, strategy.lattice, strategy.region, self.offset
+        grid = hull.grid(chart, *choices, scale=scale)
         snr2 = self.timeline.snr2_in(placement, length)
-        return Plan(strategy=strategy, window=window, grid=grid, snr2=snr2)
+        threshold, required = strategy.demands(grid.count)
+        return Plan(
+            strategy=strategy,
+            window=window,
+            grid=grid,
+            snr2=snr2,
+            two_f_threshold=threshold,
+            snr2_required=required,
+        )
 
     def _shortest(self, placement: Placement) -> Plan:
         """Iterate from below: a longer window needs more templates, and so more SNR^2."""

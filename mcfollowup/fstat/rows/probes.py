@@ -62,13 +62,31 @@ def split(
     probed: Array, which: Array, half_band: float, limit: float
 ) -> Iterator[tuple[Array, int, float]]:
     """Halve the rows until each set is a tile: its rows, its central row and its largest offset."""
-    low, high = probed.min(axis=1), probed.max(axis=1)
-    centre = int(np.argmin(np.abs(probed - ((low + high) / 2)[:, None]).max(axis=0)))
-    spread = float(np.maximum(high - probed[:, centre], probed[:, centre] - low).max())
+    centre, spread, widest = _extent(np.ascontiguousarray(probed, f32))
     if spread + half_band <= limit or len(which) == 1:
         yield which, int(which[centre]), spread + half_band
         return
-    order = np.argsort(probed[np.argmax(high - low)], kind="stable")
+    order = np.argsort(probed[widest], kind="stable")
     cut = LANES * round(len(order) / (2 * LANES)) or len(order) // 2  # keep the lanes full
     for half in (order[:cut], order[cut:]):
         yield from split(probed[:, half], which[half], half_band, limit)
+
+
+@kernel
+def _extent(probed: Array) -> tuple[int, float, int]:
+    """The row nearest to the middle, its largest offset to any other, and the widest probe."""
+    ends, away = np.empty((len(probed), 2), f32), np.zeros(probed.shape[1], f32)
+    centre, spread, widest = 0, f32(0), 0
+    for p in range(len(probed)):
+        low = high = probed[p, 0]
+        for k in range(len(away)):
+            low, high = min(low, probed[p, k]), max(high, probed[p, k])
+        for k in range(len(away)):
+            away[k] = max(away[k], abs(probed[p, k] - (low + high) / f32(2)))
+        ends[p, 0], ends[p, 1] = low, high
+        widest = p if high - low > ends[widest, 1] - ends[widest, 0] else widest
+    for k in range(len(away)):
+        centre = k if away[k] < away[centre] else centre
+    for p in range(len(probed)):
+        spread = max(spread, ends[p, 1] - probed[p, centre], probed[p, centre] - ends[p, 0])
+    return centre, spread, widest

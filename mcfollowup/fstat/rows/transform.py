@@ -10,7 +10,7 @@ exponential is smooth in both t and k, so it is known at Chebyshev nodes and int
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -107,11 +107,18 @@ def _columns(step: float, width: int, half_span: float) -> tuple[int, Array, Arr
     blocks = max(1, math.ceil(width * per_column / _REACH[_MAX_ORDER]))
     size = math.ceil(width / blocks)
     order = next((p for p, reach in _REACH.items() if reach >= (size - 1) * per_column), size)
-    if 2 * order >= size:
-        return width, step * (np.arange(width) - (width - 1) / 2), np.empty((0, 0), np.float32)
+    width, columns, refine = _blocks(width, blocks, order)
+    return width, step * columns, refine
+
+
+@lru_cache(maxsize=128)
+def _blocks(width: int, blocks: int, order: int) -> tuple[int, Array, Array]:
+    """`_columns` for a step of 1, with `order` nodes in each block unless that saves too little."""
+    if 2 * order >= (size := math.ceil(width / blocks)):
+        return width, np.arange(width) - (width - 1) / 2, np.empty((0, 0), np.float32)
     centres = size * (np.arange(blocks) - (blocks - 1) / 2)
-    frequencies = step * (centres[:, None] + (size - 1) / 2 * _nodes(order)).ravel()
-    return blocks * size, frequencies, _lagrange(np.arange(size) * (2 / (size - 1)) - 1, order)
+    columns = (centres[:, None] + (size - 1) / 2 * _nodes(order)).ravel()
+    return blocks * size, columns, _lagrange(np.arange(size) * (2 / (size - 1)) - 1, order)
 
 
 @cache
