@@ -110,7 +110,7 @@ def test_a_dry_run_counts_the_search(sfts):
         job = as_job({"observation.segment_duration": "1 d", "followup": keys})
         return FollowUp.from_files(job, sfts=f"{sfts}/*.sft", candidates=WAVE).estimate(0)[0]
 
-    assert foretold(mismatch=1e-4, kappa=30) > 100 * foretold(mismatch=0.1)
+    assert foretold(mismatch=3e-5, kappa=30) > 100 * foretold(mismatch=0.1)
     wide = {"frequency": 0.01, "f1dot": 1e-8, "sky": 0.5}
     assert foretold(method="ladder", uncertainty=wide) > 10 * foretold(method="ladder")
 

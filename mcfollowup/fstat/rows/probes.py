@@ -89,4 +89,4 @@ def _extent(probed: Array) -> tuple[int, float, int]:
         centre = k if away[k] < away[centre] else centre
     for p in range(len(probed)):
         spread = max(spread, ends[p, 1] - probed[p, centre], probed[p, centre] - ends[p, 0])
-    return centre, spread, widest
+    return centre, float(spread), widest
