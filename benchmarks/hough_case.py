@@ -13,6 +13,7 @@ import resource
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -71,8 +72,14 @@ def listed(pattern, candidates):
     return follow(FROM_FILES, pattern, candidates)
 
 
+def peak_bytes():
+    """`measure.process_bytes`, which a release cannot import."""
+    if (status := Path("/proc/self/status")).exists():
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mcfollowup.InputWarning)  # of the keys that only trials use
     found = {"signals": signals, "listed": listed}[sys.argv[1]](*sys.argv[2:])
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(json.dumps({"rows": found, "bytes": peak * (1 if sys.platform == "darwin" else 1024)}))
+    print(json.dumps({"rows": found, "bytes": peak_bytes()}))
