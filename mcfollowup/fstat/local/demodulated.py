@@ -20,7 +20,8 @@ __all__ = ["DemodulatedSFTs", "DemodulationCache", "PiecewiseStatistic", "fit_in
 
 _KEPT_SFTS = 1_000_000  # over all the demodulations that are kept
 _KEPT_VALUES = 1e7  # of the spectra that are kept for a stage's peaks
-_APART = 2 * SHARED_BINS  # rms; templates that spread less need few demodulations, if not just one
+_APART = 4 * SHARED_BINS  # rms; templates that spread less, as sidebands do, need few demodulations
+_FEW = 20  # templates, such as the tops of a stage's peaks, for which no fine bins are made
 _PROBES = 16  # SFTs in which the outermost templates are looked for
 _SPARE = 0.25  # SFT bins beyond the outermost, for the stages that follow
 
@@ -150,7 +151,7 @@ class DemodulationCache:
 
     def _apart(self, points: Array) -> bool:
         """Whether these points lie so far apart in frequency that fine bins pay."""
-        if self.coordinates.orbit or len(points) < 2:
+        if self.coordinates.orbit or len(points) < _FEW:
             return False
         phase, some = next(self.charts(points[:1]))[0], sample(points, 500)
         return bool(phase.hertz(some - some[0]).max() * self.observation.sft_duration > _APART)

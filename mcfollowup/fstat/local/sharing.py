@@ -16,6 +16,7 @@ from mcfollowup.space.local import SHARED_BINS
 from mcfollowup.space.slides import root_of
 
 _NARROWER = 2.5  # from one size of group that is tried to the next
+_SMALL = 10  # set-ups of a group: work that is less even with no blocks is not worth a choice
 _MOST_SPECTRA = 400  # groups with their own
 
 
@@ -23,8 +24,8 @@ def for_blocks(bins: FineBins, edges: Array, points: Array, count: int) -> tuple
     """The cheapest groups for the blocks of `count` templates at these points, and their cost."""
     phase, segments = bins.source.phase, len(edges) - 1
     data, once = phase.observation, cost.blocks_cost(len(phase.observation), 0, 0)
-    if not bins.per_hertz and (most := cost.blocks_cost(len(data), count, len(data))) < 2 * once:
-        return Groups.single(points[0]), most
+    if not bins.per_hertz and cost.blocks_cost(len(data), count, len(data)) < _SMALL * once:
+        return Groups.single(points[0]), once
     centre = (some := sample(points, 500)).mean(axis=0)
     hertz = float(phase.hertz(some - centre).max())
 
