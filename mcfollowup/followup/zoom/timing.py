@@ -12,12 +12,12 @@ from mcfollowup.observation.observation import Observation
 from mcfollowup.space.grid import Grid
 
 _PLACES = 12  # windows that are planned for when the best is sought, beside the central one
-_VETOES = {"detector": (1e5, 0.0), "persistence": (3e5, 5.0), "doppler": (1e6, 950.0)}
+_VETOES = {"detector": (1e5, 0.0), "persistence": (3e5, 5.0), "doppler": (1e6, 780.0)}
 
 
 def measuring_cost(search: Observation, strategy: Strategy, *, refine: bool) -> float:
     """The candidate, with its bins and its mean 2F; with `refine`, moved to its peak."""
-    refining = (3.5e7 + 450 * len(search)) * (1 if strategy.space.sky else 0.2)
+    refining = (2.8e7 + 370 * len(search)) * (1 if strategy.space.sky else 0.2)
     per_sft = 75 + 60 * min(len(search) / 1e5, 1)  # Many SFTs outgrow the caches.
     return 6e5 + per_sft * len(search) + refine * refining
 
