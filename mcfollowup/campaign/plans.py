@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
+from mcfollowup.campaign.estimates import survivor_seconds
 from mcfollowup.campaign.example import PAPER, example_candidate
+from mcfollowup.campaign.reading import loading_seconds
 from mcfollowup.data.attach import attach_sfts
 from mcfollowup.followup.cautions import orbit_cautions, sft_length_problem
 from mcfollowup.followup.ladder.method import Ladder
@@ -82,6 +84,9 @@ class Question:
                 f"would reach a 2F of {last.two_f_expected:.0f} in all the data, and needs "
                 f"{last.two_f_threshold:.0f}; it takes more data, or a smaller starting region"
             )  # fmt: skip
+        seconds = sum(stage.seconds for stage in plan.stages)
+        seconds += loading_seconds(self.setup, self.candidate)
+        seconds += 0 if limit else survivor_seconds(self.setup, data, self.candidate)
         return {
             "two_f": two_f,
             "method": "ladder",
@@ -96,7 +101,7 @@ class Question:
             "two_f_threshold": last.two_f_threshold,
             "two_f_expected": last.two_f_expected,
             "probability": probability,
-            "search_seconds": sum(stage.seconds for stage in plan.stages),
+            "search_seconds": seconds,
             "limit": limit,
             "obstacle": obstacle,
             "warnings": found,

@@ -22,6 +22,7 @@ ECLIPTIC_POLE = np.array([0, -math.sin(_OBLIQUITY), math.cos(_OBLIQUITY)])  # on
 _GPS_EPOCH = 2444244.5  # Julian date
 _TAI_MINUS_GPS = 19.0
 _STEP = 43200.0  # cubic interpolation between nodes this far apart errs by about 10 ns
+_SUN_STEP = 4 * _STEP  # where only the Shapiro delay is wanted of them, which errs by under 0.1 ns
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,18 +91,18 @@ def locate(time: Array, detector: Array, ephemeris: Ephemeris | None = None) -> 
 
     The Earth's orbit is ERFA's, unless an `ephemeris` is given.
     """
-    cell = np.floor(time / _STEP)
-    nodes = np.unique(np.concatenate([cell, cell + 1]))
-    left, u = np.searchsorted(nodes, cell), time / _STEP - cell
-    days = _terrestrial_days(nodes * _STEP)
+    nodes, left, u = _nodes(time, _STEP)
+    days = _terrestrial_days(nodes)
 
     def linear(values: Array) -> Array:
         return values[..., left] * (1 - u) + values[..., left + 1] * u
 
-    from_sun, earth = erfa.epv00(_GPS_EPOCH, days)
-    orbit = _hermite(earth["p"].T * erfa.AULT, earth["v"].T * erfa.AULT / erfa.DAYSEC, left, u)
-    orbit = ephemeris.orbit(time) if ephemeris else orbit
-    sun = _hermite(from_sun["p"].T, from_sun["v"].T / erfa.DAYSEC, left, u)[0]
+    step = _SUN_STEP if ephemeris else _STEP
+    knots, before, beyond = _nodes(time, step)
+    from_sun, earth = erfa.epv00(_GPS_EPOCH, _terrestrial_days(knots))
+    states = earth["p"].T * erfa.AULT, earth["v"].T * erfa.AULT / erfa.DAYSEC
+    orbit = ephemeris.orbit(time) if ephemeris else _hermite(*states, left, u)
+    sun = _hermite(from_sun["p"].T, from_sun["v"].T / erfa.DAYSEC, before, beyond, step)[0]
     einstein = erfa.dtdb(_GPS_EPOCH, days, 0, 0, 0, 0)
 
     # Earth-fixed to celestial axes. UT1 is taken as UTC and polar motion as zero (under 2 us).
@@ -133,6 +134,13 @@ def orbit_derivatives(time: float) -> Array:
     taylor = np.linalg.solve(np.vander(steps, increasing=True), earth["v"])
     per_day = np.vstack([earth["p"][2], taylor[:4] * np.array([[1], [1], [2], [6]])])
     return per_day * erfa.AULT / erfa.DAYSEC ** np.arange(5)[:, None]
+
+
+def _nodes(time: Array, step: float) -> tuple[Array, Array, Array]:
+    """The multiples of `step` around the times, the one before each, and the fraction beyond it."""
+    cell = np.floor(time / step)
+    nodes = np.unique(np.concatenate([cell, cell + 1]))
+    return nodes * step, np.searchsorted(nodes, cell), time / step - cell
 
 
 def _terrestrial_days(gps: Array | float) -> Array | float:

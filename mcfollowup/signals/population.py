@@ -12,7 +12,7 @@ from mcfollowup.arrays import Array
 from mcfollowup.errors import OutOfReach
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.laws import GlitchLaw, OrbitLaw, Range, StrayLaw
-from mcfollowup.signals.source import Doppler, Source, braked_spins
+from mcfollowup.signals.source import Doppler, Source, advance_phase, braked_spins
 from mcfollowup.signals.strays import Glitch, Several
 from mcfollowup.signals.track import expected_mean_two_f
 
@@ -83,7 +83,8 @@ class Population:
         row = self.sources[trial % len(self.sources)]
         orientation |= {name: float(row[name]) for name in ORIENTATION if np.isfinite(row[name])}
         doppler = Doppler.from_record(row)
-        orientation["phi0"] = _phase_at(doppler, orientation["phi0"], self.ref_time)
+        since = self.ref_time - doppler.ref_time
+        orientation["phi0"] = float(advance_phase(doppler.spins, orientation["phi0"], since))
         doppler = self._in_orbit(doppler.at(self.ref_time), rng)
         steps = ("time", "frequency", "f1dot") if self.lists_glitches else ()
         stray = Glitch(**{name: float(row[f"glitch_{name}"]) for name in steps}) if steps else None
@@ -152,9 +153,3 @@ class Population:
 def _orbital_chirp(wave: Doppler) -> float:
     """In proportion to the mean rate at which the orbit changes the frequency."""
     return wave.frequency * wave.asini / (wave.period * (1 - wave.ecc**2)) ** 2
-
-
-def _phase_at(doppler: Doppler, phi0: float, time: float) -> float:
-    since = time - doppler.ref_time
-    cycles = sum(f * since ** (k + 1) / math.factorial(k + 1) for k, f in enumerate(doppler.spins))
-    return float((phi0 + 2 * np.pi * (cycles % 1)) % (2 * np.pi))

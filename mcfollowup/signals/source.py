@@ -166,6 +166,12 @@ def frequency_after(spins: Array, time: Array | float) -> Array:
     return f0 + time * (f1 + time * (f2 / 2 + time * (f3 / 6)))
 
 
+def advance_phase(spins: Array, phi0: Any, time: float) -> Any:
+    """The phase, `time` seconds after that of the spins (4, ...), from 0 to 2 pi."""
+    cycles = sum(f * time ** (k + 1) / math.factorial(k + 1) for k, f in enumerate(spins))
+    return (phi0 + math.tau * (cycles % 1)) % math.tau
+
+
 def advance(spins: Array, time: Array | float) -> Array:
     """The spins (4, ...) after `time` more seconds."""
     _, f1, f2, f3 = spins

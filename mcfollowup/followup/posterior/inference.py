@@ -15,14 +15,14 @@ from mcfollowup.followup.posterior.mixture import effective_size, resample
 from mcfollowup.followup.posterior.peaks import Landscape
 from mcfollowup.followup.posterior.priors import Priors
 from mcfollowup.followup.posterior.region import PriorRegion
-from mcfollowup.followup.posterior.result import Posterior, advance_phase
+from mcfollowup.followup.posterior.result import Posterior
 from mcfollowup.followup.posterior.sampler import sample
 from mcfollowup.fstat.amplitudes import AMPLITUDES
 from mcfollowup.fstat.local.demodulated import DemodulationCache
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.signals import orbit
-from mcfollowup.signals.source import ORBIT, SPINS, advance
+from mcfollowup.signals.source import ORBIT, SPINS, advance, advance_phase
 from mcfollowup.space.local import Coordinates
 
 EFFECTIVE = 1000

@@ -10,7 +10,7 @@ import numpy as np
 
 from mcfollowup.arrays import Array
 from mcfollowup.errors import InputError
-from mcfollowup.signals.source import Source
+from mcfollowup.signals.source import Source, advance_phase
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -145,12 +145,6 @@ class Posterior:
             period = self.values["period"] if "period" in self.values else self.fixed["period"]
             offsets = offsets - period * np.rint(offsets / period)
         return _near(offsets, 0.0, TURNS[name]) if name in TURNS else offsets
-
-
-def advance_phase(spins: Array, phi0: Any, time: float) -> Any:
-    """The phase, `time` seconds after that of the spins (4, ...), from 0 to 2 pi."""
-    cycles = sum(f * time ** (k + 1) / math.factorial(k + 1) % 1 for k, f in enumerate(spins))
-    return (phi0 + math.tau * cycles) % math.tau
 
 
 def unwrapped(angles: Array, turn: float) -> Array:
