@@ -19,6 +19,7 @@ from mcfollowup.followup.method import Candidate
 from mcfollowup.followup.zoom import thresholds
 from mcfollowup.followup.zoom.method import Zoom
 from mcfollowup.followup.zoom.planner import Plan, Planner
+from mcfollowup.followup.zoom.timing import search_cost
 from mcfollowup.followup.zoom.validity import cautions, sky_resolution_problem
 from mcfollowup.fstat import cost
 from mcfollowup.job.job import Job
@@ -133,7 +134,7 @@ class Question:
             "two_f_expected": 4 + plan.snr2,
             "snr2_required": plan.snr2_required,
             "probability": plan.probability,
-            "search_seconds": cost.seconds(cost.grid_cost(plan.window, plan.grid)),
+            "search_seconds": cost.seconds(search_cost(plan.window, plan.grid)),
             "limit": plan.limit,
             "obstacle": plan.obstacle,
             "warnings": [sentence for sentence in found if sentence],

@@ -33,6 +33,9 @@ _TOLERANCE = 1e-3  # another processor or release may round and interpolate diff
 _UNCOMPARED = ("message", "posterior", "quantiles", "effective_samples")  # Rounding redraws these.
 _SAMPLED = {"sky_area": 0.4, "modes": 0.5}  # relative tolerances of what the samples give
 _EXACT = ("frequency", "start", "time", "tp", "tasc")  # in which a share of 1e-3 is a great deal
+_RIM = (
+    1e-7  # rad: the analytic sky ends at the equator, where delta is the root of a rounding error
+)
 _GAINED = ("verdict", "veto")  # blank in the rows of release 0.1, if a later one resumed its file
 _ORBIT = ("asini", "Period", "Tp", "Ecc", "Argp")  # as LALPulsar's options spell them
 _DOPPLER = 1.2e-4  # LALPulsar asks for the band that any sky position could need
@@ -111,7 +114,8 @@ def _agree(name: str, one: Any, other: Any) -> bool:
     if name == "p_value" and one > 0 < other:  # It is exponential in 2F.
         return math.isclose(math.log(one), math.log(other), rel_tol=_TOLERANCE, abs_tol=0.1)
     exact = name.rpartition("_")[2] in _EXACT and not name.startswith("sigma_")
-    return math.isclose(one, other, rel_tol=1e-10 if exact else _TOLERANCE)
+    rim = _RIM if name.endswith("delta") else 0.0
+    return math.isclose(one, other, rel_tol=1e-10 if exact else _TOLERANCE, abs_tol=rim)
 
 
 def loudest_template(trial: Trial) -> Doppler:

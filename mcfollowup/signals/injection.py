@@ -22,6 +22,7 @@ from mcfollowup.observation.observation import Observation
 from mcfollowup.signals import wings
 from mcfollowup.signals.departure import dense_bins, dense_spectra, departures, survey
 from mcfollowup.signals.fast_track import fast_track
+from mcfollowup.signals.products import product
 from mcfollowup.signals.source import Source
 from mcfollowup.signals.track import Track
 
@@ -185,7 +186,8 @@ def _add_signal(
         for k in range(6):
             for i in range(size):
                 terms[(9 + k) * C + i] = tensor[k, low + i] * weights[low + i]
-        np.dot(amplitude, terms[9 * C : 15 * C].reshape(6, C), terms[3 * C : 9 * C].reshape(6, C))
+        weighted, turned = terms[9 * C : 15 * C].reshape(6, C), terms[3 * C : 9 * C].reshape(6, C)
+        product(amplitude, weighted, turned, False)
         for q in range(len(nodes)):
             for k in range(4 if extra.size else 0):
                 row = extra[k // 2, k % 2 * len(nodes) + q]
@@ -195,8 +197,8 @@ def _add_signal(
                 early, late = _strain(terms, i, -nodes[q], 0), _strain(terms, i, nodes[q], C)
                 even[q, i], even[q, C + i] = late[0] + early[0], late[1] + early[1]
                 odd[q, i], odd[q, C + i] = late[1] - early[1], early[0] - late[0]  # times -i
-        np.dot(cosines, even, evens)
-        np.dot(sines, odd, odds)
+        product(cosines, even, evens, False)
+        product(sines, odd, odds, False)
         for part in range(2):
             for j in range(out.shape[1]):
                 m, side = (index(j - half), f32(1)) if j >= half else (index(half - 1 - j), f32(-1))

@@ -45,6 +45,14 @@ def test_a_released_file_replays(path):
     assert differences(again.row, stored | {"mean_two_f": 1.005 * last.mean_two_f})
 
 
+def test_the_papers_first_trials_replay_with_those_on_the_equator():
+    results = mcfollowup.load(ROOT / "results" / "paper.h5")
+    work, stored = Campaign.from_header(results.header, ROOT), results.trials.iloc[:200]
+    assert (stored.best_delta.abs() < 1e-7).any()
+    for old in stored.to_dict("records"):
+        assert differences(work.run(old["point"], old["trial"]), old) == []
+
+
 @pytest.mark.parametrize(
     ("module", "name"), [("campaign.job", "Job"), ("analysis.results", "Results")]
 )
