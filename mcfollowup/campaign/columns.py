@@ -83,6 +83,8 @@ _LADDER = (
     field("left_out", "1", "outcome.clearing.share",
           "share of the SFTs that were left out, as a line disturbs them"),
     *_each(_DOPPLER + _AMPLITUDES, "sigma_", "outcome.errors", "standard error"),
+    field("model", "text", "outcome.model",
+          "under which it is confirmed: steady, glitch, transient or wandering"),
 )
 _STRAYING = (
     field("longest_coherence", "s", "outcome.longest_coherence",
@@ -93,12 +95,27 @@ _STRAYING = (
     field("stretch_share", "1", "outcome.stretch.share",
           "share of the StackSlide SNR^2 in that stretch"),
 )
+_OF_MODELS = {
+    "steady": (),
+    "glitch": (
+        ("glitch_time", "s", "GPS time of the glitch; the spins are those before it"),
+        ("glitch_frequency", "Hz", "the glitch's step in frequency"),
+        ("glitch_f1dot", "Hz/s", "the glitch's step in spin-down"),
+    ),
+    "transient": (
+        ("transient_start", "s", "GPS time at which the transient switches on"),
+        ("transient_duration", "s", "how long it stays on, or takes to decay by a factor of e"),
+        ("transient_decay", "1", "1 if it decays, 0 if it stays level and then switches off"),
+    ),
+    "wandering": (("wandering_frequency", "Hz", "rms change of the frequency in a day"),),
+}
 _NOISE_LEVEL = "noise power along the track, over that of the noise floor"
 _BRAKING = "estimate: frequency f2dot / f1dot^2, where f2dot is fitted"
 _BRAKING_ERROR = field("sigma_braking_index", "1", "outcome.measurement.braking.sigma",
                        "standard error: braking index")
+_BAYES_FACTOR = field("log_bayes_factor", "1", "outcome.log_bayes_factor",
+                      "natural: a signal in the starting region against Gaussian noise")
 _POSTERIOR = tuple(field(name, units, f"outcome.posterior.{name}", text) for name, units, text in (
-    ("log_bayes_factor", "1", "natural: a signal in the starting region against Gaussian noise"),
     ("sigma_log_bayes_factor", "1", "its sampling error"),
     ("modes", "count", "the fewest separate peaks that hold 95% of the posterior"),
     ("sky_area", "sr", "the least area that holds 90% of the posterior"),
@@ -143,6 +160,7 @@ LADDER_TRIAL = (
     field("noise_level", "1", "outcome.noise.level", _NOISE_LEVEL),
     field("best_braking_index", "1", "outcome.measurement.braking.index", _BRAKING),
     _BRAKING_ERROR,
+    _BAYES_FACTOR,
     *_POSTERIOR,
     field("quantiles", "JSON", "quantiles",
           "share of the posterior below the injection, by parameter", encoding.plain),
@@ -237,9 +255,26 @@ def ladder_fields(detectors: tuple[str, ...]) -> tuple[Field, ...]:
               "the survivor's statistic, the others', and the fit", encoding.off_source),
         field("braking_index", "1", "outcome.measurement.braking.index", _BRAKING),
         _BRAKING_ERROR,
+        _BAYES_FACTOR,
         *_POSTERIOR,
         field("posterior", "JSON", "outcome.posterior",
               "the posterior's samples, which `Results.posterior` reads", encoding.posterior),
+    )
+
+
+def model_fields(models: tuple[str, ...], *, trial: bool) -> tuple[Field, ...]:
+    """Those of the models that a ladder compares. A trial's fits stand beside their truths."""
+    if len(models) < 2:
+        return ()
+    own = [column for model in models for column in _OF_MODELS[model]]
+    picture = field("model_fit", "JSON", "diagnostics.model_fit",
+                    "a stray's frequency in time, or the map of its window", encoding.plain)
+    return (
+        *(field(f"log_bayes_factor_{model}", "1", f"outcome.log_bayes_factors.{model}",
+                f"natural: the {model} model against Gaussian noise") for model in models),
+        *_each(own, "best_" * trial, "outcome.stray.values", "estimate"),
+        *_each(own, "sigma_", "outcome.stray.errors", "standard error"),
+        *[picture] * (not trial),
     )
 # fmt: on
 
@@ -254,6 +289,7 @@ def trial_fields(setup: Setup) -> tuple[Field, ...]:
     ladder, orbits = setup.job.followup.method == "ladder", setup.population.has_orbits
     found = TRIAL + stray_fields(setup.population.columns()) + TRIAL_ORBITS * orbits
     found += (LADDER_TRIAL + ORBIT_ERRORS * orbits) * ladder
+    found += model_fields(setup.job.followup.models, trial=True) * ladder
     found += BRAKED * bool(setup.population.braking)
     return found + DISTURBED * bool(setup.job.observation.disturbances)
 
@@ -264,6 +300,7 @@ def follow_up_fields(setup: Setup, candidates: Array) -> tuple[Field, ...]:
     found = candidate_fields(detectors) + CANDIDATE_ORBITS * orbits
     ladder = setup.job.followup.method == "ladder"
     found += (ladder_fields(detectors) + LADDER_ORBITS * orbits) * ladder
+    found += model_fields(setup.job.followup.models, trial=False) * ladder
     return found + LATER_RUN * bool(setup.earlier)
 
 

@@ -1,38 +1,39 @@
 """A results file resumes with the defaults that it was written with."""
 
+import json
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from mcfollowup.campaign.follow_up import FollowUp
+from mcfollowup.campaign.headers import stored_keys
 from mcfollowup.campaign.simulation import Campaign
 from mcfollowup.campaign.work import Work
 from mcfollowup.errors import InputError
-from mcfollowup.formats.parsing.yaml_file import parse_yaml
 from mcfollowup.job.file import with_settings
 from mcfollowup.store.hdf5 import opened
 from mcfollowup.store.journal import difference
 
-_KEPT = (
-    "followup.spindowns stays 1, as the results file was written with that; choose another output "
-    "for the ladder's default, auto"
-)
+_BEFORE = {"spindowns": (1, "auto"), "models": (["steady"], "all four")}
+"""The ladder's keys whose default changed in release 0.3: the old value, and the new in words."""
 
 
 def as_written(work: Work, output: Path) -> Work:
-    """The work, with one spin-down if it leaves that open and `output` holds its rows with one.
-
-    That was the ladder's default before release 0.3.
-    """
+    """The work, with the old default of each key that it leaves open, if `output` has its rows so."""
     if not (isinstance(work, Campaign | FollowUp) and output.is_file()):
         return work
     swept = (work.job.sweep or {}).get("followup.method", [work.job.followup.method])
-    if "ladder" not in swept or "spindowns" in work.job.followup.model_fields_set:
+    if "ladder" not in swept:
         return work
     with suppress(InputError), opened(output) as (stored, _, _):
-        if parse_yaml(stored.job, "the stored job").get("followup", {}).get("spindowns") != 1:
+        keys, given = stored_keys(stored)["followup"], work.job.followup.model_fields_set
+        kept = [
+            key for key, (old, _) in _BEFORE.items() if key not in given and keys.get(key) == old
+        ]
+        if not kept:
             return work
-        job, said = with_settings(work.job, {"followup.spindowns": 1}), [*work.warnings, _KEPT]
+        job = with_settings(work.job, {f"followup.{key}": _BEFORE[key][0] for key in kept})
+        said = [*work.warnings, *map(_sentence, kept)]
         old: Work
         if isinstance(work, Campaign):
             old = Campaign(job, work.inputs, work.points, work.notes, said)
@@ -40,3 +41,11 @@ def as_written(work: Work, output: Path) -> Work:
             old = replace(work, job=job, warnings=said, _header=None, _rows={})
         return work if difference(stored, old.header()) else old
     return work
+
+
+def _sentence(key: str) -> str:
+    old, new = _BEFORE[key]
+    return (
+        f"followup.{key} stays {json.dumps(old)}, as the results file was written with that; choose another "
+        f"output for the ladder's default, {new}"
+    )

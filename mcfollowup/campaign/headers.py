@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from mcfollowup.arrays import Array
-from mcfollowup.formats.parsing.yaml_file import dump_yaml
+from mcfollowup.formats.parsing.yaml_file import dump_yaml, parse_yaml
 from mcfollowup.job.inputs import Inputs
 from mcfollowup.job.job import Job
 from mcfollowup.job.limit_keys import READING_KEYS
@@ -83,3 +83,9 @@ class Draft:
 def data_keys(job: Job) -> str:
     """Equal for points that share their `ObservationPair`."""
     return repr((job.observation, job.followup.detectors, job.followup.start, job.followup.span))
+
+
+def stored_keys(header: Header) -> dict[str, Any]:
+    """A results file's job. Releases before 0.3 knew only the steady model."""
+    keys = parse_yaml(header.job, "the stored job")
+    return keys | {"followup": {"models": ["steady"]} | keys.get("followup", {})}

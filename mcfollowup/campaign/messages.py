@@ -16,6 +16,7 @@ from mcfollowup.signals.source import SPINS
 
 if TYPE_CHECKING:
     from mcfollowup.followup.diagnostics.accrual import Stretch
+    from mcfollowup.followup.models.fit import Fit
     from mcfollowup.followup.noise import Noise
     from mcfollowup.followup.vetoes.clearing import Clearing
 
@@ -27,6 +28,7 @@ def message(outcome: Outcome, found: Diagnostics | None) -> str:
     parts, lone = [_reason(outcome, found.two_f)], confirmed and len(alone) == 1
     if isinstance(outcome, Climb):
         parts += [f"only {alone[0]} has data, so no other detector bears it out"] if lone else []
+        parts += [_stray(outcome.fit, confirmed)] if outcome.fit else []
         parts += _against_earlier(outcome)
         parts += [_stretch(outcome.stretch)] if outcome.stretch else []
         parts += [_weighed(outcome.noise)] if outcome.noise and outcome.noise.weighting else []
@@ -70,6 +72,8 @@ def _reason(outcome: Outcome, two_f: float | None) -> str:
             return _cleared(clearing)
         case Climb(doubt=Doubt.TOO_LOUD):
             return f"too loud for noise, but {_shortfall(outcome, two_f)}"
+        case Climb(doubt=Doubt.STRAYS):
+            return f"as a steady signal, {_shortfall(outcome, two_f)}"
         case Climb(doubt=Doubt.KEPT_UP):
             short = _shortfall(outcome, two_f)
             return f"{short}, though it keeps up with a signal; {_way_out(outcome)}"
@@ -89,6 +93,21 @@ def _shortfall(climb: Climb, two_f: float | None) -> str:
         f"fell behind at {where}: 2F is {two_f:.1f}, where a signal would give "
         f"{last.two_f_expected:.0f}, and at least {last.two_f_min:.1f}"
     )
+
+
+def _stray(fit: "Fit", confirmed: bool) -> str:
+    found = fit.values
+    if fit.model == "glitch":
+        what = f"a glitch of {found['glitch_frequency']:.3g} Hz at GPS {found['glitch_time']:.0f}"
+    elif fit.model == "transient":
+        how = "decays by a factor of e in" if found["transient_decay"] else "lasts"
+        days, start = found["transient_duration"] / DAY, found["transient_start"]
+        what = f"a transient from GPS {start:.0f} that {how} {days:.3g} d"
+    else:
+        what = f"a frequency that wanders by {found['wandering_frequency']:.2g} Hz in a day"
+    if confirmed:
+        return f"it is coherent with {what}"
+    return f"the best fit, with a 2F of {fit.two_f:.1f}, is {what}, which is not confirmed"
 
 
 def _predicted(climb: Climb) -> str:

@@ -18,7 +18,7 @@ from mcfollowup.campaign.bands import (
 )
 from mcfollowup.campaign.columns import columns_of
 from mcfollowup.campaign.estimates import sampled_sources, trial_seconds
-from mcfollowup.campaign.headers import Draft, data_keys
+from mcfollowup.campaign.headers import Draft, data_keys, stored_keys
 from mcfollowup.campaign.placement import BandSetup
 from mcfollowup.campaign.rows import Row, with_remarks
 from mcfollowup.campaign.search_columns import fields_of
@@ -28,7 +28,6 @@ from mcfollowup.followup.cautions import group, orbit_cautions
 from mcfollowup.followup.outcome import Status
 from mcfollowup.followup.zoom.method import Zoom
 from mcfollowup.followup.zoom.validity import next_spindown_problem, sky_resolution_problem
-from mcfollowup.formats.parsing.yaml_file import parse_yaml
 from mcfollowup.fstat.cost import worker_bytes
 from mcfollowup.job.file import build_job, campaign_points, job_at
 from mcfollowup.job.inputs import Inputs
@@ -73,7 +72,7 @@ class Campaign:
     def from_header(cls, header: Header, folder: Path) -> "Campaign":
         """The campaign that wrote a results file. Only real SFT files are sought, from `folder`."""
         with collecting():  # The file's warnings have them already.
-            job = build_job(parse_yaml(header.job, "the stored job"), {}, "the stored job", folder)
+            job = build_job(stored_keys(header), {}, "the stored job", folder)
             points = campaign_points(job)
         return cls(job, Inputs.restore(header), points, {}, header.notes.get("warnings", []))
 

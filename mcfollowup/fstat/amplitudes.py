@@ -95,7 +95,7 @@ def _errors(circular: Array, covariance: Array, best: Array) -> list[float]:
     heavy = weight > 1e-4 * weight.max()
     offsets = _parameters(roots[:, heavy], phases[:, heavy] - np.angle(circular)[:, None])
     offsets[:2] -= best[:2, None]
-    return [_sigma(distance, weight[heavy]) for distance in np.abs(offsets)]
+    return [covering_sigma(distance, weight[heavy]) for distance in np.abs(offsets)]
 
 
 def _cover(mean: Array, variance: float, points: Array) -> tuple[Array, Array, Array]:
@@ -114,7 +114,7 @@ def _points() -> Array:
     return np.outer(np.sqrt([2, 3, 5, 7]), np.arange(_POINTS) + 0.5) % 1
 
 
-def _sigma(distance: Array, weight: Array) -> float:
+def covering_sigma(distance: Array, weight: Array) -> float:
     """The least sigma of which one holds 68.3% of the weight, and two hold 95.4%."""
     order = np.argsort(distance)
     share = np.cumsum(weight[order])

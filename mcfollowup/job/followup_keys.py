@@ -34,6 +34,7 @@ from mcfollowup.space.parameters import ParameterSpace
 from mcfollowup.space.start import Uncertainty
 
 VETOES = ("detector", "doppler", "persistence")
+MODELS = ("steady", "glitch", "transient", "wandering")
 _ORBIT = ("asini", "period", "tasc", "kappa", "eta")
 _MAX_STAGES = 30
 
@@ -78,6 +79,19 @@ def _ours_first(names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(dict.fromkeys([*(name for name in VETOES if name in names), *names]))
 
 
+def _with_steady(names: tuple[str, ...]) -> tuple[str, ...]:
+    if "steady" not in names:
+        raise ValueError(
+            "the others are weighed against the steady model; add `steady` to the list"
+        )
+    return tuple(name for name in MODELS if name in names)
+
+
+_Models = Annotated[
+    tuple[Annotated[str, one_of(MODELS, "model")], ...],
+    BeforeValidator(_names),
+    AfterValidator(_with_steady),
+]
 _Vetoes = Annotated[
     tuple[Annotated[str, BeforeValidator(_veto)], ...],
     BeforeValidator(_names),
@@ -165,6 +179,11 @@ class FollowUpKeys(Section):
         description="The tests against lines: any of `detector`, `doppler` and `persistence`, or "
         "`[]`. By default all with the ladder, and `detector` with Methods 1 and 2. Your own is "
         "`module:function`, or in Python the function itself.",
+    )
+    models: _Models = Field(
+        default=MODELS,
+        description="What the ladder fits to a candidate that is more than noise: `steady`, and "
+        "any of `glitch`, `transient` and `wandering`.",
     )
     known_lines: FileLists | None = Field(
         default=None,
@@ -297,12 +316,16 @@ class FollowUpKeys(Section):
         return keys
 
     @model_serializer(mode="wrap")
-    def _write_auto(self, write: Any, options: SerializationInfo) -> dict[str, Any]:
-        """Releases before 0.3 had no `auto`, so it counts in a ladder's identity."""
+    def _write_new_defaults(self, write: Any, options: SerializationInfo) -> dict[str, Any]:
+        """Releases before 0.3 had no `auto` and no strays, so those count in a ladder's identity."""
         keys = write(self)
         unset = "spindowns" not in self.model_fields_set and not options.exclude_unset
         if unset and (self.auto_spindowns or not options.exclude_defaults):
             keys["spindowns"] = "auto"
+        if options.exclude_defaults and not options.exclude_unset:
+            keys.pop("models", None)
+            if self.method == "ladder" and len(self.models) > 1:
+                keys["models"] = list(self.models)
         return keys
 
     @model_validator(mode="after")

@@ -152,6 +152,7 @@ class Setup:
             shared["search_templates"] = self.job.search.templates if self.job.search else None
             shared |= {"add_spindowns": keys.auto_spindowns, "independent": keys.independent}
             shared["priors"] = (keys.priors or PriorKeys()).priors()
+            shared["models"] = keys.models
             return Ladder(**shared, p_fa=keys.p_fa, budget=budget, off_source=keys.off_source)
 
         values = {f.name: getattr(keys, f.name) for f in fields(Strategy) if f.name != "space"}

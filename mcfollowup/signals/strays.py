@@ -24,6 +24,10 @@ class Stray:
         """What is added to the phase, at these GPS times of the star."""
         return np.zeros(time.shape)
 
+    def hertz(self, time: Array) -> Array:
+        """What is added to the frequency, at the same times."""
+        return frequency_offsets(self, time, 1.0)
+
     def gain(self, time: Array) -> Array:
         """The factor on the amplitude, at these GPS times of a detector."""
         return np.ones(time.shape)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from mcfollowup.arrays import Array
 from mcfollowup.fstat.cells import along, cells
@@ -50,6 +51,17 @@ class Accrual:
         best = int(np.where(snr2 >= min(total / 2, total), score, -np.inf).argmax())
         share = min(snr2[best] / total, 1.0) if total > 0 else np.nan
         return slice(int(self.edges[first[best]]), int(self.edges[stop[best]])), float(share)
+
+    def concentration(self) -> float:
+        """At most the chance that noise has so large a share of its sum in some stretch."""
+        first, stop = np.triu_indices(len(self.edges), 1)
+        sums, whole = self.snr2 + self.freedom, self.freedom[-1]
+        share = np.clip((sums[stop] - sums[first]) / sums[-1], 1e-12, 1 - 1e-12)
+        due = np.clip((self.freedom[stop] - self.freedom[first]) / whole, 1e-12, 1 - 1e-12)
+        surprise = special.rel_entr(due, share) + special.rel_entr(1 - due, 1 - share)
+        k = np.argmax(surprise * (share > due))
+        law = whole / 2 * (1 - due[k]), whole / 2 * due[k]
+        return len(first) * float(special.betainc(*law, 1 - share[k]))
 
     def curves(self) -> dict[str, Any]:
         """The SNR^2 up to each GPS `time`, and that of a steady signal with the same total."""

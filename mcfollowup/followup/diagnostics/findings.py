@@ -21,6 +21,8 @@ class Diagnostics:
         The noise power along the track, over the floors'.
     known_lines, spectra, growth, accrual
         As the modules of those names give them.
+    model_fit
+        What a report draws of a confirmed stray.
     known_source
         The name of the hardware injection or pulsar that the candidate lies at.
     off_source, off_source_asked
@@ -41,6 +43,7 @@ class Diagnostics:
     spectra: Mapping[str, Any] | None = None
     growth: Mapping[str, Any] | None = None
     accrual: Mapping[str, Any] | None = None
+    model_fit: Mapping[str, Any] | None = None
     off_source: OffSource | None = None
     off_source_asked: int = 0
     cautions: Sequence[str] = ()

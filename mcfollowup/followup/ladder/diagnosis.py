@@ -17,8 +17,10 @@ from mcfollowup.followup.diagnostics.spectra import spectra
 from mcfollowup.followup.ladder.climb import Climber
 from mcfollowup.followup.ladder.route import Route
 from mcfollowup.followup.ladder.rules import in_search_segments
+from mcfollowup.followup.ladder.stray_verdict import steadied
 from mcfollowup.followup.ladder.verdict import Climb
 from mcfollowup.followup.method import Candidate, Inquiry
+from mcfollowup.followup.models.picture import picture
 from mcfollowup.followup.zoom.thresholds import two_f_range
 from mcfollowup.fstat.cells import along, cells
 from mcfollowup.fstat.line_robust import line_robust
@@ -38,9 +40,10 @@ def diagnose(
     if result.best is None:
         return Diagnostics()
     data, first, last = climber.inquiry.data, result.rungs[0], result.rungs[-1]
+    steady = steadied(climber.inquiry, result).data
     begun, ended = (
-        cells(along(data, rung.observation, wave), rung.observation, wave)
-        for rung, wave in ((first, first.template), (last, result.best))
+        cells(along(sfts, rung.observation, wave), rung.observation, wave)
+        for sfts, rung, wave in ((data, first, first.template), (steady, last, result.best))
     )
     means = 4 + begun.snr2.sum(axis=1) / np.count_nonzero(begun.freedom, axis=1)
     sums, sensitivity = ended.two_f.sum(axis=1), ended.sensitivity.sum(axis=1)
@@ -53,7 +56,7 @@ def diagnose(
         two_f_by_detector=dict(zip(ended.detectors, sums.tolist(), strict=False)),
         shares=dict(zip(ended.detectors, (sensitivity / sensitivity[-1]).tolist(), strict=False)),
         noise_level=result.noise.level if result.noise else None,
-        log10_bsgl=line_robust(data, last.observation, result.best),
+        log10_bsgl=line_robust(steady, last.observation, result.best),
         known_lines=lines_crossed(known, swept, last.template) if known else None,
     )
     if not result.verdict.survives:
@@ -70,6 +73,7 @@ def diagnose(
         found = replace(found, accrual=stretch.accrual.curves() | {"drift": frequencies})
     return replace(
         found,
+        model_fit=picture(result.stray, data) if result.stray else None,
         growth=growth(demodulated, point, held.observation.edges),
         spectra=spectra(whole.data, whole.observations.search, first.template),
         off_source=compare_off_source(climber, result, searches) if searches else None,

@@ -9,7 +9,7 @@ from mcfollowup.arrays import Array
 from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.ladder.climb import Climber
 from mcfollowup.followup.ladder.constants import ASKED_FOR, NEGLIGIBLE
-from mcfollowup.followup.ladder.measurement import Peak, final_peak, linear_fit, measure
+from mcfollowup.followup.ladder.measurement import Peak, final_peak, fisher_at, linear_fit, measure
 from mcfollowup.followup.ladder.spindowns import next_spindown, plausible, with_spindown
 from mcfollowup.followup.ladder.stage import StageSearch
 from mcfollowup.followup.ladder.verdict import Climb
@@ -33,7 +33,7 @@ def final_fit(climber: Climber, result: Climb) -> Climb:
     assert result.peak is not None
     inquiry, known, start, peak = climber.inquiry, result.uncertainty, result.start, result.peak
     search, centre, missing = inquiry.observations.search, start.coordinates.base, None
-    level = result.noise.certain if result.noise and not result.noise.weighting else 1.0
+    level = result.level
     while name := next_spindown(known):
         wave = start.coordinates.doppler(peak.point)
         wider = with_spindown(known, name).around(search, centre)
@@ -55,6 +55,25 @@ def final_fit(climber: Climber, result: Climb) -> Climb:
     found = measure(inquiry.data, start, peak, inquiry.candidate.doppler.ref_time, level)
     result = replace(result, uncertainty=known, start=start, peak=peak, missing=missing)
     return replace(result, best=start.coordinates.doppler(peak.point), measurement=found)
+
+
+def stray_fit(inquiry: Inquiry, result: Climb) -> Climb:
+    """Measure a confirmed stray, in data that are steadied. Its own parameters widen the errors."""
+    fit, last = result.stray, result.rungs[-1]
+    assert fit is not None
+    start, top = fit.expansion.start, fit.expansion
+    peak = Peak(
+        DemodulationCache(inquiry.data, last.observation, start.coordinates).exactly(top.point),
+        top.point,
+    )
+    others = top.marginal(fit.extra)[0] - fisher_at(peak)[0] / result.level if fit.extra else 0.0
+    found = measure(
+        inquiry.data, start, peak, inquiry.candidate.doppler.ref_time, result.level, others
+    )
+    h0 = found.amplitudes["h0"] * math.sqrt(max(1 - fit.fitted / fit.two_f, 0))
+    sigma = math.hypot(found.amplitudes["sigma_h0"], h0 * fit.h0_error)
+    found = replace(found, amplitudes=found.amplitudes | {"h0": h0, "sigma_h0": sigma})
+    return replace(result, start=start, peak=peak, measurement=found)
 
 
 def with_posterior(inquiry: Inquiry, result: Climb, priors: Priors, samples: int) -> Climb:

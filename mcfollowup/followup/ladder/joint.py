@@ -63,9 +63,8 @@ def _joint_fit(
     two_f, point = _two_f(peaks), peaks[0].point
     if own - two_f > special.chdtri(coordinates.dimensions + 1, _APART) + IMPERFECTION / 4 * own:
         return replace(result, no_joint=f"one steady wave loses {own - two_f:.0f} of their 2F")
-    level = result.noise.certain if result.noise and not result.noise.weighting else 1.0
     others: Array = fisher_at(peaks[0])[0] + np.diag(prior)
-    found = measure(inquiry.data, start, peaks[1], time, level, others)
+    found = measure(inquiry.data, start, peaks[1], time, result.level, others)
     assumed = [name for name, weight in zip(coordinates.spins, prior, strict=False) if weight]
     kept = [k for k, name in enumerate(found.names) if name not in assumed]
     names = tuple(found.names[k] for k in kept)

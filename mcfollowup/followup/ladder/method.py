@@ -26,6 +26,10 @@ from mcfollowup.space.start import StartRegion, Uncertainty
 if TYPE_CHECKING:
     from mcfollowup.followup.ladder.climb import Climber
 
+STRAY_SHARE = 0.01
+"""Of `p_fa`, what the models of strays share. Each is a far larger search than the steady one, so
+its threshold hardly depends on this."""
+
 _SAMPLES, _TRIAL_SAMPLES = 1000, 300  # A trial keeps only errors and quantiles.
 _NOISE_STAGES = 2  # that a trial's noise usually climbs before it falls behind
 _NOISE_PEAK = 3.0  # the height of the loudest noise in a starting region, in standard deviations
@@ -44,12 +48,15 @@ class Ladder(Method[Climb]):
     search_templates: float | None = None
     add_spindowns: bool = False
     independent: bool = False
+    models: tuple[str, ...] = ("steady",)
     off_source: int = 0
     priors: Priors = field(default_factory=Priors)
 
     @property
     def rules(self) -> Rules:
-        return Rules(**{one.name: getattr(self, one.name) for one in fields(Rules)})
+        """Those of the steady model."""
+        rules = Rules(**{one.name: getattr(self, one.name) for one in fields(Rules)})
+        return replace(rules, p_fa=self.p_fa * (1 - STRAY_SHARE * (len(self.models) > 1)))
 
     def climber(self, inquiry: Inquiry) -> "Climber":
         from mcfollowup.followup.ladder.climb import Climber
@@ -70,29 +77,37 @@ class Ladder(Method[Climb]):
     def decide(self, inquiry: Inquiry) -> Climb:
         """The verdict alone, without what is measured of a survivor."""
         from mcfollowup.followup.ladder.retries import with_retries
+        from mcfollowup.followup.ladder.stray_verdict import steadied
+        from mcfollowup.followup.ladder.strays import with_models
 
         if survivor := inquiry.candidate.earlier:
             telling = in_telling_segments(survivor, self.rules, self.budget, inquiry.observations)
             inquiry = replace(inquiry, observations=telling)
         result = with_retries(self.climber(inquiry))
+        seen = inquiry.through(*result.changes)
+        if len(self.models) > 1:
+            result = with_models(self.climber(seen), result, self.models, STRAY_SHARE)
         if survivor:
-            seen = inquiry.through(*result.changes)
             result = against_prediction(result, survivor, self.rules, seen.observations)
         if not self.user_vetoes:
             return result
-        seen = inquiry.through(*result.changes)
+        seen = steadied(seen, result)
         return self._after_user_vetoes(result, seen.data, seen.observations.follow_up)
 
     def run(self, inquiry: Inquiry, samples: int = _SAMPLES) -> Climb:
         """Decide, and measure a survivor. Its posterior is worth so many independent `samples`."""
-        from mcfollowup.followup.ladder.final_fit import final_fit, with_posterior
+        from mcfollowup.followup.ladder.final_fit import final_fit, stray_fit, with_posterior
         from mcfollowup.followup.ladder.joint import with_earlier_data
+        from mcfollowup.followup.ladder.stray_verdict import steadied
         from mcfollowup.followup.ladder.straying import where_it_holds
 
         result = self.decide(inquiry)
         if not result.verdict.survives or result.doubt is Doubt.TOO_FAINT:
             return result
         climber = self.climber(inquiry.through(*result.changes))
+        if fit := result.stray:
+            result = stray_fit(seen := steadied(climber.inquiry, result), result)
+            return result if fit.extra else with_posterior(seen, result, self.priors, samples)
         if result.verdict is Verdict.CONFIRMED:
             result = with_earlier_data(climber.inquiry, final_fit(climber, result))
         elif result.doubt is not Doubt.KEPT_UP:
@@ -115,6 +130,7 @@ class Ladder(Method[Climb]):
         """Off-source searches contradict a confirmation if they show its p-value above `p_fa`."""
         if (
             outcome.verdict is Verdict.CONFIRMED
+            and not outcome.stray  # Those searches are for steady waves.
             and found.off_source
             and found.off_source.low > self.p_fa
         ):

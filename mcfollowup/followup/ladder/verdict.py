@@ -1,7 +1,7 @@
 """The stages that a candidate went through, and the verdict that follows from them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
@@ -19,6 +19,7 @@ from mcfollowup.space.start import StartRegion, Uncertainty
 if TYPE_CHECKING:
     from mcfollowup.followup.diagnostics.accrual import Stretch
     from mcfollowup.followup.ladder.measurement import Measurement, Peak
+    from mcfollowup.followup.models.fit import Fit
     from mcfollowup.followup.noise import Noise
     from mcfollowup.followup.posterior.result import Posterior
     from mcfollowup.followup.vetoes.clearing import Clearing
@@ -31,6 +32,7 @@ class Doubt(Enum):
     TOO_LOUD = auto()  # for noise
     KEPT_UP = auto()  # with a signal, but noise could have done so too
     OFF_SOURCE = auto()  # Other sky positions are as coherent too often.
+    STRAYS = auto()  # A stray fits it better than noise should, but not well enough to confirm.
     TOO_FAINT = auto()  # for these data to exclude, by what an earlier run predicts
 
 
@@ -94,6 +96,9 @@ class Climb(Outcome):
         That of a survivor that stayed coherent, or why the job's priors allow none.
     two_f_joint, no_joint
         The sum over two runs if `measurement` is of both, or why it is not though both were given.
+    log_bayes_factors, fit
+        Each model's, if they were compared; and the stray that clearly beats the steady model.
+        If that is confirmed, it is the last of the `rungs`.
     """
 
     rungs: Sequence[Rung]
@@ -112,6 +117,31 @@ class Climb(Outcome):
     prediction: Prediction | None = None
     two_f_joint: float | None = None
     no_joint: str = ""
+    log_bayes_factors: Mapping[str, float] | None = None
+    fit: "Fit | None" = None
+
+    @property
+    def stray(self) -> "Fit | None":
+        """The fit under which it is confirmed, if that is no steady wave."""
+        return self.fit if self.verdict is Verdict.CONFIRMED else None
+
+    @property
+    def model(self) -> str | None:
+        if self.verdict is not Verdict.CONFIRMED:
+            return None
+        return self.fit.model if self.fit else "steady"
+
+    @property
+    def log_bayes_factor(self) -> float | None:
+        """The posterior's; or a stray's own, whose parameters no posterior samples."""
+        if self.stray:
+            return self.stray.log_bayes_factor
+        return self.posterior.log_bayes_factor if self.posterior else None
+
+    @property
+    def level(self) -> float:
+        """The noise power in the data after `changes`, over that of their floors."""
+        return self.noise.certain if self.noise and not self.noise.weighting else 1.0
 
     @cached_property
     def errors(self) -> dict[str, float] | None:

@@ -1,1 +1,1 @@
-"""Models of a signal that strays from its template: a transient, and a wandering frequency."""
+"""Models of a signal that strays from its template: a glitch, a transient, a wandering spin."""

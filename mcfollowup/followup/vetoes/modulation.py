@@ -11,11 +11,14 @@ import numpy as np
 from scipy import fft
 from scipy.special import chdtri
 
+from mcfollowup.arrays import Array
 from mcfollowup.followup.outcome import Verdict, Veto
 from mcfollowup.followup.vetoes.case import Case
 from mcfollowup.followup.vetoes.steady import Steady, steady_lines, turn
 from mcfollowup.fstat.cells import slots
 from mcfollowup.observation.detectors import DETECTORS
+from mcfollowup.observation.observation import Observation
+from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.track import track
 
 _SLACK = 0.95  # of a signal's SNR^2; the kernel's 16 bins miss up to 2.5%, and the SFTs as much
@@ -69,13 +72,11 @@ def _frequencies(steady: Steady, span: float) -> int:
     return 1 + int(np.sum(np.diff(sorted(line.frequency for line in steady.lines)) * span > 0.5))
 
 
-def _drifting(case: Case, loudest_signal: float, loss: float) -> Veto | None:
-    """The daily modulation off: that of the Earth's rotation, and the antenna patterns.
+def sidebands(observation: Observation, template: Doppler, amplitudes: Array) -> Array:
+    """(cells, 2 reach + 1) the 2F of a line that drifts as the track does, but for its daily swing.
 
-    It spreads a signal over sidebands one cycle a day apart. A line that wanders, or comes and
-    goes, is loud at a template only while it follows one of them, and then has only that one.
+    A cell is one detector's data in one segment. The lines lie one cycle a day apart.
     """
-    observation, template = case.observation, case.template
     slot, count = slots(observation), observation.segment_count
     sites = np.array([DETECTORS[name].position for name in observation.detectors])
     depth = template.frequency * math.cos(template.delta) * np.hypot(sites[:, 0], sites[:, 1])
@@ -83,7 +84,7 @@ def _drifting(case: Case, loudest_signal: float, loss: float) -> Veto | None:
     local = (hour + np.arctan2(sites[:, 1], sites[:, 0])[slot]).astype(np.float32)
     slow = track(observation, template).cycles - depth[slot] * np.cos(local)
     weights = observation.amplitude_weights(template.frequency)
-    series = (case.amplitudes[0] + 1j * case.amplitudes[1]) * weights * turn(-slow)
+    series = (amplitudes[0] + 1j * amplitudes[1]) * weights * turn(-slow)
 
     # Folded on the sidereal day, each cell's Fourier series holds its sidebands.
     cell = slot * count + np.repeat(np.arange(count), np.diff(observation.edges))
@@ -92,11 +93,21 @@ def _drifting(case: Case, loudest_signal: float, loss: float) -> Veto | None:
     np.add.at(folded.ravel(), cell * _PHASES + phase, series.astype(np.complex64))
     reach = min(math.ceil(math.tau * depth.max()) + 2, _MOST_SIDEBANDS)
     power = np.bincount(cell, weights**2, len(folded))
-    sidebands = fft.fft(folded[power > 0])[:, np.arange(-reach, reach + 1)]
-    two_f = float(np.max(2 / power[power > 0] @ np.abs(sidebands) ** 2))
+    series = fft.fft(folded[power > 0])[:, np.arange(-reach, reach + 1)]
+    return 2 / power[power > 0, None] * np.abs(series) ** 2
+
+
+def _drifting(case: Case, loudest_signal: float, loss: float) -> Veto | None:
+    """The daily modulation off: that of the Earth's rotation, and the antenna patterns.
+
+    It spreads a signal over sidebands one cycle a day apart. A line that wanders, or comes and
+    goes, is loud at a template only while it follows one of them, and then has only that one.
+    """
+    lines = sidebands(case.observation, case.template, case.amplitudes)
+    two_f, reach = float(lines.sum(axis=0).max()), lines.shape[1] // 2
 
     # At most one sideband can hold over half of a signal, so the others share little of the loss.
-    freedom = 2 * len(sidebands)
+    freedom = 2 * len(lines)
     threshold = max(
         loudest_signal + chdtri(freedom, loss / 2),
         loudest_signal / 2 + chdtri(freedom, loss / (4 * reach)),

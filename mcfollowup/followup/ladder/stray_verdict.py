@@ -1,0 +1,133 @@
+"""What a stray must pass to be confirmed: all that a ladder's last stage must, and one veto more.
+
+Its p-value is the chance of its 2F in one trial, times the trials of its Bayes factor: the volume
+of the prior over that of the peak. A walk's are too many for a float, so all is in logarithms.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize
+
+from mcfollowup.followup.ladder.climb import Climber
+from mcfollowup.followup.ladder.constants import OTHER_PEAKS, POLISHED
+from mcfollowup.followup.ladder.verdict import Climb, Doubt, Rung
+from mcfollowup.followup.method import Inquiry
+from mcfollowup.followup.models.fit import Fit
+from mcfollowup.followup.models.steadying import Steadying
+from mcfollowup.followup.outcome import Reason, Verdict, Veto
+from mcfollowup.followup.vetoes import allowed_loss, screen
+from mcfollowup.followup.vetoes.likeness import like_a_line
+from mcfollowup.fstat.local.demodulated import fit_in_segments
+
+
+def steadied(inquiry: Inquiry, result: Climb) -> Inquiry:
+    """With the follow-up's data alone, and a confirmed stray undone in them."""
+    if not (fit := result.stray):
+        return inquiry
+    last = result.rungs[-1].observation
+    pair = replace(inquiry.observations, search=last, follow_up=last)
+    return replace(inquiry, data=_change(fit).clean(inquiry.data), observations=pair)
+
+
+def _change(fit: Fit) -> Steadying:
+    assert fit.stray is not None
+    return Steadying(fit.expansion.wave, fit.stray)
+
+
+@dataclass(frozen=True, eq=False)
+class StrayJudge:
+    """For a `steady` climb whose `first` stage has the follow-up's data.
+
+    Each model has this `share` of `p_fa`. Values of 2F are in units of the noise that the data show.
+    """
+
+    climber: Climber
+    steady: Climb
+    first: Rung
+    share: float
+
+    def keeps_up(self, fit: Fit) -> bool:
+        """Whether the fit makes all of the first stage's sum coherent."""
+        return fit.two_f >= self._least(fit)
+
+    def verdict(self, result: Climb, fit: Fit) -> Climb:
+        """That on a fit which clearly beats the steady model's."""
+        result, rung, p_fa = replace(result, fit=fit), self._rung(fit), self.climber.rules.p_fa
+        if was_confirmed := result.verdict is Verdict.CONFIRMED:  # So it is no noise.
+            rung = replace(rung, p_value=min(rung.p_value, result.rungs[-1].p_value))
+        if rung.p_value * self.share > p_fa or not (rung.passed or was_confirmed):
+            return result
+        if veto := self._veto(fit, rung):
+            veto = replace(veto, verdict=Verdict.INCONCLUSIVE)
+            return replace(result, verdict=veto.verdict, reason=Reason.VETO, veto=veto, doubt=None)
+        if rung.p_value > p_fa:
+            return replace(result, verdict=Verdict.INCONCLUSIVE, doubt=result.doubt or Doubt.STRAYS)
+        new = Climb.of(
+            [*result.rungs, rung],
+            self.climber.budget.c0,
+            Verdict.CONFIRMED,
+            uncertainty=result.uncertainty,
+            start=result.start,
+        )
+        same = {name: getattr(new, name) for name in ("verdict", "rungs", "last", "best", "two_f")}
+        reason = Reason.CLEARED if result.clearing else None
+        return replace(result, **same, reason=reason, veto=None, doubt=None, peak=None)
+
+    def _sum(self, fit: Fit) -> tuple[float, int]:
+        """The StackSlide sum along the fit, or the first stage's if more, and its freedom.
+
+        The segments are cut where a window begins and ends, so that the fit's 2F is a part of it.
+        """
+        top = fit.expansion
+        cuts = np.flatnonzero(np.diff(np.atleast_1d(top.gain) > 0)) + 1
+        edges = np.union1d(self.first.observation.edges, cuts)
+        own = 2 * float(np.sum(np.abs(fit_in_segments(top.amplitude, top.patterns, edges)[0]) ** 2))
+        more = len(edges) - len(self.first.observation.edges)
+        return max(own, self.first.two_f / self.steady.level), self.first.freedom + 4 * more
+
+    def _least(self, fit: Fit) -> float:
+        rules, dimensions = self.climber.rules, self.steady.start.coordinates.dimensions
+        return rules.two_f_min_nested(*self._sum(fit), 4, dimensions, rules.tail(1))
+
+    def _rung(self, fit: Fit) -> Rung:
+        """Its p-value counts all the models, and so stands against the whole of `p_fa`."""
+        route, level, (total, freedom) = self.steady.route, self.steady.level, self._sum(fit)
+        assert route is not None
+        own = max(fit.log_trials, 0) - math.log(self.share)
+        region = own + fit.expansion.log_trials + math.log(OTHER_PEAKS)
+        whole = max(own + math.log(route.whole_search(route.metric)), region)
+
+        def log_p(two_f: float) -> float:
+            plain = math.log1p(two_f / 2) - two_f / 2
+            if not route.reused:
+                return region + plain
+            # As in `significance`, but a sum that is low by chance earns the share nothing.
+            rest, part = freedom / 2 - 2, two_f / max(total, two_f + freedom - 4 + 1e-9)
+            shared = math.log1p(rest * part) + rest * math.log1p(-part)
+            return math.log(2) + min(region + shared, whole + plain)
+
+        log_p_fa = math.log(self.climber.rules.p_fa)
+        threshold = optimize.brentq(lambda v: log_p(v) - log_p_fa, 0, 4 * (whole - log_p_fa) + 20)
+        seen = _change(fit)(fit.expansion.phase.observation)
+        return Rung(
+            observation=seen.window(seen.start, seen.span),
+            template=fit.expansion.wave,
+            two_f=level * fit.two_f,
+            freedom=4,
+            templates=0,
+            two_f_expected=level * (4 + max(total - freedom, 0)),
+            two_f_min=level * self._least(fit),
+            two_f_threshold=level * threshold,
+            p_value=-math.expm1(-math.exp(min(log_p(fit.two_f), 5))),
+        )
+
+    def _veto(self, fit: Fit, rung: Rung) -> Veto | None:
+        climber, data = self.climber, _change(fit).clean(self.climber.inquiry.data)
+        known = data, rung.observation, rung.template
+        tests = climber.vetoes, allowed_loss(climber.rules.p_det)
+        if veto := screen(*tests, *known, stage=0, stages=1, mismatch=POLISHED):
+            return veto
+        snr2 = self.steady.level * (fit.two_f - fit.fitted) - 4
+        return like_a_line(*known, snr2) if "doppler" in climber.vetoes else None

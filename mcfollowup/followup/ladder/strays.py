@@ -1,0 +1,97 @@
+"""The ladder's last question: does a glitch, a transient or a walk fit the candidate better?
+
+A candidate that is more than noise meets every model. So does one whose sum is no more than noise's
+but lies in one stretch of the data, as a short transient's does.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from mcfollowup.errors import OutOfReach
+from mcfollowup.followup.diagnostics.accrual import Accrual
+from mcfollowup.followup.ladder.climb import Climber
+from mcfollowup.followup.ladder.rules import in_search_segments, measured_snr2, same_data
+from mcfollowup.followup.ladder.stray_verdict import StrayJudge
+from mcfollowup.followup.ladder.verdict import Climb, Doubt, Rung
+from mcfollowup.followup.method import Candidate
+from mcfollowup.followup.models.choice import compare, foresee
+from mcfollowup.followup.models.expansion import Fitter
+from mcfollowup.followup.outcome import Verdict
+from mcfollowup.observation.pair import ObservationPair
+from mcfollowup.signals.source import Doppler
+from mcfollowup.space.parameters import ParameterSpace
+from mcfollowup.space.start import StartRegion, Uncertainty
+
+_HINT = 0.2  # of the lead that a stray needs, which makes it worth a search about a steady peak
+_CONCENTRATED = 1e-2  # the chance that noise has as much of its sum in one stretch
+_NEARLY_ALL, _FEWEST = 0.9, 16  # of the SFTs, and those that are worth a climb
+_NEAR = 0.3  # the mismatch from the first stage's peak within which a part's own is sought
+
+
+def with_models(climber: Climber, result: Climb, models: tuple[str, ...], share: float) -> Climb:
+    """Compare the `models`. The strays together may use this `share` of the noise that passes."""
+    inquiry, first = climber.inquiry, int(not same_data(climber.inquiry.observations))
+    if len(result.rungs) <= first or result.verdict in (Verdict.VETOED, Verdict.INFEASIBLE):
+        return result
+    rung, steady = result.rungs[first], None
+    fitter = Fitter(inquiry.data, rung.observation, result.start, result.level)
+    if result.verdict is Verdict.CONFIRMED:
+        assert result.peak is not None
+        demodulated, point = result.peak.demodulated, result.peak.point
+        known = demodulated.phase, point, demodulated.heterodyned(point), demodulated.patterns
+        seen = foresee(fitter.of(*known), models)
+        if not seen.rival(_HINT):
+            return replace(result, log_bayes_factors=seen.log_bayes_factors)
+        steady = seen.fits["steady"]
+
+    accrual = Accrual.of(inquiry.data, rung.observation, rung.template)
+    like_noise = result.verdict is Verdict.REJECTED or result.doubt is Doubt.KEPT_UP
+    if like_noise and accrual.concentration() > _CONCENTRATED:
+        return result
+    judge = StrayJudge(climber, result, rung, share / (len(models) - 1))
+    found = compare(
+        replace(
+            fitter, observation=in_search_segments(inquiry.observations), start=climber.start()
+        ),
+        models,
+        wave=rung.template,
+        snr2=max(
+            measured_snr2(rung.two_f / fitter.level, rung.freedom), steady.two_f if steady else 0
+        ),
+        epoch=inquiry.candidate.doppler.ref_time,
+        anchors=_anchors(climber, result, rung, accrual),
+        explains=judge.keeps_up,
+        steady=steady,
+    )
+    result = replace(result, log_bayes_factors=found.log_bayes_factors)
+    return judge.verdict(result, fit) if (fit := found.rival()) else result
+
+
+def _anchors(climber: Climber, result: Climb, rung: Rung, accrual: Accrual) -> Iterator[Doppler]:
+    """Waves that are coherent in some of the data: in the loud stretch, and then in its halves."""
+    assert result.route is not None
+    observation, sfts = rung.observation, accrual.stretch()[0]
+    middle = (sfts.start + sfts.stop) // 2
+    parts = [sfts, slice(sfts.start, middle), slice(middle, sfts.stop)]
+    if sfts.stop - sfts.start > _NEARLY_ALL * len(observation):
+        del parts[0]
+        yield result.rungs[-1].template
+    near = replace(climber, uncertainty=_around_a_peak(climber.start()), vetoes=())
+    for part in (observation.take(part) for part in parts if part.stop - part.start > _FEWEST):
+        part = replace(
+            part, segments=part.segments.clip(part.starts[0], part.starts[-1] + part.sft_duration)
+        )
+        pair = ObservationPair(part, part.window(part.start, part.span))
+        with suppress(OutOfReach):
+            if last := near.on(observations=pair, candidate=Candidate(rung.template)).repeat(
+                result.route
+            ):
+                yield last.template
+
+
+def _around_a_peak(start: StartRegion) -> Uncertainty:
+    """The same parameters, as far from the first stage's peak as some of the data leave open."""
+    known = start.coordinates
+    space = ParameterSpace(spins=known.spins, orbit=known.orbit, sky=known.sky)
+    return Uncertainty(space, _NEAR)
