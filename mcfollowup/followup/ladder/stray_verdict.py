@@ -48,10 +48,6 @@ class StrayJudge:
     first: Rung
     share: float
 
-    def keeps_up(self, fit: Fit) -> bool:
-        """Whether the fit makes all of the first stage's sum coherent."""
-        return fit.two_f >= self._least(fit)
-
     def verdict(self, result: Climb, fit: Fit) -> Climb:
         """That on a fit which clearly beats the steady model's."""
         result, rung, p_fa = replace(result, fit=fit), self._rung(fit), self.climber.rules.p_fa

@@ -18,15 +18,17 @@ from mcfollowup.followup.method import Candidate
 from mcfollowup.followup.models.choice import compare, foresee
 from mcfollowup.followup.models.expansion import Fitter
 from mcfollowup.followup.outcome import Verdict
+from mcfollowup.observation.observation import Observation
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.signals.source import Doppler
+from mcfollowup.space.balls import MISMATCH
 from mcfollowup.space.parameters import ParameterSpace
-from mcfollowup.space.start import StartRegion, Uncertainty
+from mcfollowup.space.start import Uncertainty
 
 _HINT = 0.2  # of the lead that a stray needs, which makes it worth a search about a steady peak
 _CONCENTRATED = 1e-2  # the chance that noise has as much of its sum in one stretch
 _NEARLY_ALL, _FEWEST = 0.9, 16  # of the SFTs, and those that are worth a climb
-_NEAR = 0.3  # the mismatch from the first stage's peak within which a part's own is sought
+_TEMPLATES = 5000  # in the first stage of a climb on some of the data
 
 
 def with_models(climber: Climber, result: Climb, models: tuple[str, ...], share: float) -> Climb:
@@ -61,7 +63,6 @@ def with_models(climber: Climber, result: Climb, models: tuple[str, ...], share:
         ),
         epoch=inquiry.candidate.doppler.ref_time,
         anchors=_anchors(climber, result, rung, accrual),
-        explains=judge.keeps_up,
         steady=steady,
     )
     result = replace(result, log_bayes_factors=found.log_bayes_factors)
@@ -77,21 +78,21 @@ def _anchors(climber: Climber, result: Climb, rung: Rung, accrual: Accrual) -> I
     if sfts.stop - sfts.start > _NEARLY_ALL * len(observation):
         del parts[0]
         yield result.rungs[-1].template
-    near = replace(climber, uncertainty=_around_a_peak(climber.start()), vetoes=())
     for part in (observation.take(part) for part in parts if part.stop - part.start > _FEWEST):
-        part = replace(
-            part, segments=part.segments.clip(part.starts[0], part.starts[-1] + part.sft_duration)
-        )
-        pair = ObservationPair(part, part.window(part.start, part.span))
         with suppress(OutOfReach):
-            if last := near.on(observations=pair, candidate=Candidate(rung.template)).repeat(
-                result.route
-            ):
+            if last := _alone(climber, part, rung.template).repeat(result.route):
                 yield last.template
 
 
-def _around_a_peak(start: StartRegion) -> Uncertainty:
-    """The same parameters, as far from the first stage's peak as some of the data leave open."""
-    known = start.coordinates
-    space = ParameterSpace(spins=known.spins, orbit=known.orbit, sky=known.sky)
-    return Uncertainty(space, _NEAR)
+def _alone(climber: Climber, part: Observation, wave: Doppler) -> Climber:
+    """A ladder on some of the data, over a wide region: the whole's peak may be a side peak's."""
+    ends = part.starts[0], part.starts[-1] + part.sft_duration
+    part, known = replace(part, segments=part.segments.clip(*ends)), climber.start().coordinates
+    near = Uncertainty(
+        ParameterSpace(spins=known.spins, orbit=known.orbit, sky=known.sky), MISMATCH
+    )
+    near = replace(near, mismatch=near.around(part, wave).widened(_TEMPLATES).mismatch)
+    pair = ObservationPair(part, part.window(part.start, part.span))
+    return replace(
+        climber.on(observations=pair, candidate=Candidate(wave)), uncertainty=near, vetoes=()
+    )

@@ -1,10 +1,9 @@
 """Fit every model to a candidate, and say which the data choose."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-
-import numpy as np
 
 from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.models.expansion import Expansion, Fitter
@@ -24,6 +23,8 @@ FLAWS = 0.02
 """The share of 2F that a stray must add as well. A loud steady signal may lack as much through
 calibration, timing, or a spin-down that is too small to search: 8 degrees rms."""
 
+_NEARLY_ALL = 0.95  # of the first stage's SNR^2, less one error, with which a fit ends the search
+_MANY_CYCLES = 30  # that a glitch adds over the span
 _FORESEEN = {"glitch": foreseen_glitch, "transient": foreseen_transient, "wandering": foreseen_walk}
 
 
@@ -63,16 +64,19 @@ def compare(
     snr2: float,
     epoch: float,
     anchors: Iterator[Doppler],
-    explains: Callable[[Fit], bool],
     steady: Fit | None = None,
 ) -> Comparison:
     """Search each model, from a first stage's `wave` with this `snr2`.
 
     `anchors` are waves that are coherent in some of the data. They are dear, so they are drawn
-    only until a fit `explains` the candidate. A walk is pinned at the GPS time `epoch`.
+    only until a fit explains the candidate. A walk is pinned at the GPS time `epoch`.
     `steady` is that model's fit, if the ladder has found one.
     """
     fits: dict[str, Fit] = {}
+
+    def explains(fit: Fit) -> bool:
+        noise = math.sqrt(8 * fitter.observation.segment_count)
+        return fit.two_f - fit.fitted > _NEARLY_ALL * snr2 - noise
 
     def offer(fit: Fit | None) -> None:
         if fit and fit.model in models:
@@ -86,10 +90,16 @@ def compare(
                 with suppress(OutOfReach):
                     offer(glitch_beside(fitter, window.expansion))
 
+    def settled() -> bool:
+        """Whether the best fit is one that no walk could mimic, and leaves nothing over."""
+        best, span = likeliest(*fits.values()), fitter.observation.span
+        far = abs(best.values.get("glitch_frequency", 0)) * span > _MANY_CYCLES
+        return (far or best.model == "transient") and explains(best)
+
     def from_walk(wave: Doppler) -> None:
         """A walk follows the phase across a small glitch too, and so shows what else would fit."""
         with suppress(OutOfReach):
-            offer(walk := fit_walk(fitter, wave, snr2, epoch))
+            offer(walk := fit_walk(fitter, wave, snr2, epoch, quick=settled()))
             assert walk.stray is not None
             cycles = walk.stray.cycles(walk.expansion.time)
             offer(steady_fit(walk.expansion, cycles))
@@ -102,6 +112,6 @@ def compare(
     while not explains(likeliest(*fits.values())) and (anchor := next(anchors, None)):
         from_anchor(anchor)
     best, walk = likeliest(*fits.values()), fits.get("wandering")
-    if walk and walk.two_f < best.two_f and best.model != "transient":  # It has lost the track.
+    if walk and walk is not best and not settled():  # It may have lost the track.
         from_walk(best.expansion.wave)
     return Comparison(fits)

@@ -1,7 +1,8 @@
 """The glitch model: at one time the frequency, the spin-down and the phase jump.
 
 The wave's own spins are those before the glitch, and both sides share one set of amplitudes. The
-time and the jump in phase are uniform. The sizes of the two steps are log-uniform, up to `REACH`.
+time is uniform, and the sizes of the two steps log-uniform, up to `REACH`. Half of all glitches
+keep the phase, as a star's must; in the others it jumps by any amount, as after a quick recovery.
 """
 
 import math
@@ -20,6 +21,7 @@ from mcfollowup.signals.strays import Glitch
 REACH = np.array([1.5e-3, 1.5e-9])
 """The largest steps, in Hz and Hz/s."""
 
+_SPIN_UP = 0.9  # the share of glitches that raise the frequency; nearly all in the catalogues do
 _CUTS = 48  # times that a glitch is first tried at
 _ROUNDS = 5
 
@@ -94,7 +96,8 @@ class _Scan:
         slope, covariance = (to_cut @ sums[..., 3:4])[..., 0], _covariance(fisher)
         steps = np.einsum("kij,kj->ki", covariance, slope)
         two_f = 2 * height + np.sum(steps * slope, axis=1)
-        logs = two_f / 2 - _log_trials(steps, covariance, data.span) + np.log(counts / _CUTS)
+        logs = two_f / 2 - _log_trials(steps, covariance, data.span, data.span / _CUTS / 3)
+        logs += np.log(counts / _CUTS)
         return cls(times, steps, two_f, logs)
 
     @property
@@ -124,13 +127,16 @@ def _covariance(fisher: Array) -> Array:
     return np.linalg.inv(fisher * outer + 1e-12 * np.eye(3)) * outer
 
 
-def _log_trials(steps: Array, covariance: Array, span: float) -> Array:
-    """ln of the prior's volume over the peak's, for (..., 3) steps at a known time."""
+def _log_trials(steps: Array, covariance: Array, span: float, sigma_time: float) -> Array:
+    """ln of the prior's volume over the peak's, for (..., 3) steps at a time with this error."""
     sigmas = np.sqrt(np.abs(np.einsum("...ii->...i", covariance)))
     least = np.array([0.1 / span, 1 / span**2])  # below which a step does nothing
     sizes = np.sqrt(steps[..., 1:] ** 2 + sigmas[..., 1:] ** 2 + least**2)
     volume = np.prod(2 * np.log(np.maximum(REACH / least, math.e)) * sizes, axis=-1)
-    volume *= np.maximum(math.sqrt(math.tau) * sigmas[..., 0], 1)
+    volume /= 1 + (2 * _SPIN_UP - 1) * special.erf(steps[..., 1] / sigmas[..., 1] / math.sqrt(2))
+    jump, blur = steps[..., 0], np.hypot(sigmas[..., 0], steps[..., 1] * sigma_time)
+    unbroken = np.exp(-(((jump - np.rint(jump)) / blur) ** 2) / 2) / (math.sqrt(math.tau) * blur)
+    volume *= np.maximum(math.sqrt(math.tau) * sigmas[..., 0], 2 / (1 + unbroken))
     return np.log(volume) - np.linalg.slogdet(math.tau * covariance)[1] / 2
 
 
@@ -162,7 +168,8 @@ def fit_glitch(fitter: Fitter, wave: Doppler, jump: Jump) -> Fit:
         model="glitch",
         expansion=about,
         two_f=about.two_f,
-        log_trials=float(_log_trials(steps, covariance, fitter.observation.span)) + log_times,
+        log_trials=float(_log_trials(steps, covariance, fitter.observation.span, sigma_time))
+        + log_times,
         stray=jump,
         extra=extra,
         values=jump.at(time[0]).columns(),

@@ -24,7 +24,9 @@ _FEWEST, _MOST = 24, 400  # pieces between knots
 _SNR2_A_PIECE = 3.0  # with less, the phase cannot be followed
 _PIECES_A_SEGMENT = 12  # A walk that needs more leaves a search's segment nothing to find.
 _DECADES, _SIZES = 4, 33  # of the walk's size, from one that moves the phase by a cycle in all
-_ROUNDS = 4
+_FOLLOWS = 0.7  # of the walk that a tracker allows for, below which a faster one gains nothing
+_NEARLY_ALL = 0.9  # of the first stage's SNR^2
+_ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,21 +90,30 @@ def foreseen_walk(about: Expansion) -> Fit:
     return _weighed(about, _Knots(about.time, _FEWEST, about.time.mean()), 0.0)[0]
 
 
-def fit_walk(fitter: Fitter, wave: Doppler, snr2: float, epoch: float) -> Fit:
-    """Track the phase of a wave with about this SNR^2, and fit the wave and the walk in turn."""
-    about, observation = fitter.at(wave), fitter.observation
+def fit_walk(fitter: Fitter, wave: Doppler, snr2: float, epoch: float, *, quick: bool) -> Fit:
+    """Track the phase of a wave with about this SNR^2, for ever faster walks.
+
+    Too slow a tracker loses the signal, and too fast a one follows the noise. A `quick` fit tries
+    only the slowest.
+    """
+    first, observation = fitter.at(wave), fitter.observation
     most = min(snr2 / _SNR2_A_PIECE, _PIECES_A_SEGMENT * observation.segment_count)
-    most = int(np.clip(min(most, len(observation) / 4), _FEWEST, _MOST))
-    response, best, count = _response(about, snr2), None, most
-    for _ in range(_ROUNDS):
-        knots = _Knots(about.time, count, epoch)
-        fit = _followed(fitter, about, knots, response)
-        if best and fit.log_bayes_factor < best.log_bayes_factor + 1:
-            return likeliest(best, fit)
-        best, about, response = fit, fitter.at(fit.expansion.wave), fit.expansion.response
-        needed = count * (2 * PHASES * knots.bend_of(fit.values["wandering_frequency"])) ** (2 / 3)
-        count = int(np.clip(needed, _FEWEST, most))
-    return fit
+    most = float(np.clip(min(most, len(observation) / 4), _FEWEST, _MOST))
+    counts = np.geomspace(_FEWEST, most, 1 + math.ceil(math.log2(most / _FEWEST))).astype(int)
+    response, tried = _response(first, snr2), []
+    for count in counts[: 1 if quick else None].tolist():
+        knots = _Knots(first.time, count, epoch)
+        tried.append((fit := _followed(fitter, first, knots, response), knots))
+        slow = knots.bend_of(fit.values["wandering_frequency"]) * PHASES < _FOLLOWS
+        if slow and fit.two_f - fit.fitted > _NEARLY_ALL * snr2:
+            break
+    best, knots = max(tried, key=lambda pair: pair[0].log_bayes_factor)
+    for _ in range(0 if quick else _ROUNDS):  # with the sky position and polarisation just found
+        fit = _followed(fitter, fitter.at(best.expansion.wave), knots, best.expansion.response)
+        gain, best = fit.log_bayes_factor - best.log_bayes_factor, likeliest(best, fit)
+        if gain < 1:
+            break
+    return best
 
 
 def _response(about: Expansion, snr2: float) -> Array:
@@ -120,13 +131,11 @@ def _followed(fitter: Fitter, about: Expansion, knots: _Knots, response: Array) 
     tracked = track_phase(response.conj() * about.amplitude, about.time, knots.times, segment)
     wave, tracked = _pinned(about, knots, tracked)
     values, bend = tracked[knots.free], 1 / PHASES
-    for again in (False, True):
-        about, extra = fitter.at(wave, knots.path(values)), _extra(knots, bend)
-        about, values = about.climbed(extra, values)
-        wave = about.wave
+    about = fitter.at(wave, knots.path(values))
+    for _ in range(2):  # first under the tracker's prior, and then under the walk's own
+        about, values = about.climbed(extra := _extra(knots, bend), values)
         fit, sizes, weights = _weighed(about, knots, knots.rows.T @ values)
-        log_size = np.log(sizes) @ weights
-        bend = bend if again else float(knots.bend_of(math.exp(log_size)))
+        bend = float(knots.bend_of(math.exp(log_size := np.log(sizes) @ weights)))
     spread = math.sqrt(
         (np.log(sizes) - log_size) ** 2 @ weights + math.log(sizes[1] / sizes[0]) ** 2 / 12
     )
