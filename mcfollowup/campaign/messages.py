@@ -29,6 +29,7 @@ def message(outcome: Outcome, found: Diagnostics | None) -> str:
     if isinstance(outcome, Climb):
         parts += [f"only {alone[0]} has data, so no other detector bears it out"] if lone else []
         parts += [_stray(outcome.fit, confirmed)] if outcome.fit else []
+        parts += ["the SFTs' band is too narrow to search every model in full"] * outcome.cut_short
         parts += _against_earlier(outcome)
         parts += [_stretch(outcome.stretch)] if outcome.stretch else []
         parts += [_weighed(outcome.noise)] if outcome.noise and outcome.noise.weighting else []

@@ -15,7 +15,7 @@ from mcfollowup.followup.ladder.rules import in_search_segments, measured_snr2, 
 from mcfollowup.followup.ladder.stray_verdict import StrayJudge
 from mcfollowup.followup.ladder.verdict import Climb, Doubt, Rung
 from mcfollowup.followup.method import Candidate
-from mcfollowup.followup.models.choice import compare, foresee
+from mcfollowup.followup.models.choice import Comparison, ModelSearch, foresee
 from mcfollowup.followup.models.expansion import Fitter
 from mcfollowup.followup.outcome import Verdict
 from mcfollowup.observation.observation import Observation
@@ -36,37 +36,41 @@ def with_models(climber: Climber, result: Climb, models: tuple[str, ...], share:
     inquiry, first = climber.inquiry, int(not same_data(climber.inquiry.observations))
     if len(result.rungs) <= first or result.verdict in (Verdict.VETOED, Verdict.INFEASIBLE):
         return result
-    rung, steady = result.rungs[first], None
+    rung, seen = result.rungs[first], Comparison({})
     fitter = Fitter(inquiry.data, rung.observation, result.start, result.level)
     if result.verdict is Verdict.CONFIRMED:
         assert result.peak is not None
         demodulated, point = result.peak.demodulated, result.peak.point
         known = demodulated.phase, point, demodulated.heterodyned(point), demodulated.patterns
-        seen = foresee(fitter.of(*known), models)
-        if not seen.rival(_HINT):
-            return replace(result, log_bayes_factors=seen.log_bayes_factors)
-        steady = seen.fits["steady"]
+        if not (seen := foresee(fitter.of(*known), models)).rival(_HINT):
+            return _compared(result, seen)
 
     accrual = Accrual.of(inquiry.data, rung.observation, rung.template)
     like_noise = result.verdict is Verdict.REJECTED or result.doubt is Doubt.KEPT_UP
     if like_noise and accrual.concentration() > _CONCENTRATED:
         return result
-    judge = StrayJudge(climber, result, rung, share / (len(models) - 1))
-    found = compare(
+    steady = {name: fit for name, fit in seen.fits.items() if name == "steady"}
+    snr2 = measured_snr2(rung.two_f / fitter.level, rung.freedom)
+    search = ModelSearch(
         replace(
             fitter, observation=in_search_segments(inquiry.observations), start=climber.start()
         ),
         models,
-        wave=rung.template,
-        snr2=max(
-            measured_snr2(rung.two_f / fitter.level, rung.freedom), steady.two_f if steady else 0
-        ),
+        snr2=max(snr2, *(fit.two_f for fit in steady.values()), 0),
         epoch=inquiry.candidate.doppler.ref_time,
-        anchors=_anchors(climber, result, rung, accrual),
-        steady=steady,
+        fits=steady,
     )
-    result = replace(result, log_bayes_factors=found.log_bayes_factors)
+    found = search.run(rung.template, _anchors(climber, result, rung, accrual))
+    result, judge = (
+        _compared(result, found),
+        StrayJudge(climber, result, rung, share / (len(models) - 1)),
+    )
     return judge.verdict(result, fit) if (fit := found.rival()) else result
+
+
+def _compared(result: Climb, found: Comparison) -> Climb:
+    factors = {name: fit.log_bayes_factor for name, fit in found.fits.items()}
+    return replace(result, log_bayes_factors=factors, cut_short=found.cut_short)
 
 
 def _anchors(climber: Climber, result: Climb, rung: Rung, accrual: Accrual) -> Iterator[Doppler]:

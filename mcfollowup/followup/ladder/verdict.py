@@ -99,6 +99,8 @@ class Climb(Outcome):
     log_bayes_factors, fit
         Each model's, if they were compared; and the stray that clearly beats the steady model.
         If that is confirmed, it is the last of the `rungs`.
+    cut_short
+        Whether a model's search ran out of the SFTs' band.
     """
 
     rungs: Sequence[Rung]
@@ -119,6 +121,7 @@ class Climb(Outcome):
     no_joint: str = ""
     log_bayes_factors: Mapping[str, float] | None = None
     fit: "Fit | None" = None
+    cut_short: bool = False
 
     @property
     def stray(self) -> "Fit | None":

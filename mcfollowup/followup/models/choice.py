@@ -1,9 +1,8 @@
 """Fit every model to a candidate, and say which the data choose."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 
 from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.models.expansion import Expansion, Fitter
@@ -24,19 +23,16 @@ FLAWS = 0.02
 calibration, timing, or a spin-down that is too small to search: 8 degrees rms."""
 
 _NEARLY_ALL = 0.95  # of the first stage's SNR^2, less one error, with which a fit ends the search
-_MANY_CYCLES = 30  # that a glitch adds over the span
+_MANY_CYCLES = 30  # that a glitch adds over the span, beyond which no walk is like it
 _FORESEEN = {"glitch": foreseen_glitch, "transient": foreseen_transient, "wandering": foreseen_walk}
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Each model's fit, by name. One may be missing if the SFTs' band is too narrow for it."""
+    """Each model's fit, by name. `cut_short` says that a search ran out of the SFTs' band."""
 
     fits: Mapping[str, Fit]
-
-    @property
-    def log_bayes_factors(self) -> dict[str, float]:
-        return {name: fit.log_bayes_factor for name, fit in self.fits.items()}
+    cut_short: bool = False
 
     def rival(self, share: float = 1.0) -> Fit | None:
         """The best stray, if it has this share of the lead that it needs over the steady model."""
@@ -56,62 +52,70 @@ def foresee(steady: Expansion, models: tuple[str, ...]) -> Comparison:
     return Comparison({"steady": steady_fit(steady)} | fits)
 
 
-def compare(
-    fitter: Fitter,
-    models: tuple[str, ...],
-    *,
-    wave: Doppler,
-    snr2: float,
-    epoch: float,
-    anchors: Iterator[Doppler],
-    steady: Fit | None = None,
-) -> Comparison:
-    """Search each model, from a first stage's `wave` with this `snr2`.
+@dataclass(eq=False)
+class ModelSearch:
+    """The search for each model's best fit, to a first stage's peak of this `snr2`.
 
-    `anchors` are waves that are coherent in some of the data. They are dear, so they are drawn
-    only until a fit explains the candidate. A walk is pinned at the GPS time `epoch`.
-    `steady` is that model's fit, if the ladder has found one.
+    A walk is pinned at the GPS time `epoch`. `fits` may begin with what is known already.
     """
-    fits: dict[str, Fit] = {}
 
-    def explains(fit: Fit) -> bool:
-        noise = math.sqrt(8 * fitter.observation.segment_count)
-        return fit.two_f - fit.fitted > _NEARLY_ALL * snr2 - noise
+    fitter: Fitter
+    models: tuple[str, ...]
+    snr2: float
+    epoch: float
+    fits: dict[str, Fit] = field(default_factory=dict)
+    _cut_short: bool = False
 
-    def offer(fit: Fit | None) -> None:
-        if fit and fit.model in models:
-            fits[fit.model] = likeliest(fit, fits.get(fit.model))
+    def run(self, wave: Doppler, anchors: Iterator[Doppler]) -> Comparison:
+        """`wave` is the first stage's, and `anchors` are coherent in some of the data.
 
-    def from_anchor(anchor: Doppler) -> None:
-        offer(steady_fit(fitter.at(anchor)))
-        if {"transient", "glitch"} & set(models):
-            offer(window := fit_transient(fitter, anchor))
-            if "glitch" in models:
-                with suppress(OutOfReach):
-                    offer(glitch_beside(fitter, window.expansion))
+        Those are dear, so they are drawn only until a fit explains the candidate.
+        """
+        self._offer(steady_fit(self.fitter.at(wave)))
+        self._try(self._from_anchor, next(anchors, wave))
+        self._try(self._from_walk, wave)
+        while not self._explained() and (anchor := next(anchors, None)):
+            self._try(self._from_anchor, anchor)
+        if self._best.model != "wandering" and not self._settled():  # It may have lost the track.
+            self._try(self._from_walk, self._best.expansion.wave)
+        return Comparison(self.fits, self._cut_short)
 
-    def settled() -> bool:
-        """Whether the best fit is one that no walk could mimic, and leaves nothing over."""
-        best, span = likeliest(*fits.values()), fitter.observation.span
-        far = abs(best.values.get("glitch_frequency", 0)) * span > _MANY_CYCLES
-        return (far or best.model == "transient") and explains(best)
+    def _from_anchor(self, anchor: Doppler) -> None:
+        """A window shows where a wave holds, and a large glitch's other side lies beyond."""
+        self._offer(steady_fit(self.fitter.at(anchor)))
+        if "transient" in self.models or "glitch" in self.models:
+            self._offer(window := fit_transient(self.fitter, anchor))
+        if "glitch" in self.models:
+            self._offer(glitch_beside(self.fitter, window.expansion))
 
-    def from_walk(wave: Doppler) -> None:
+    def _from_walk(self, wave: Doppler) -> None:
         """A walk follows the phase across a small glitch too, and so shows what else would fit."""
-        with suppress(OutOfReach):
-            offer(walk := fit_walk(fitter, wave, snr2, epoch, quick=settled()))
-            assert walk.stray is not None
-            cycles = walk.stray.cycles(walk.expansion.time)
-            offer(steady_fit(walk.expansion, cycles))
-            if "glitch" in models:
-                offer(glitch_for(fitter, walk.expansion, cycles))
+        self._offer(walk := fit_walk(self.fitter, wave, self.snr2, self.epoch, self._settled()))
+        assert walk.stray is not None
+        cycles = walk.stray.cycles(walk.expansion.time)
+        self._offer(steady_fit(walk.expansion, cycles))
+        if "glitch" in self.models and not ("glitch" in self.fits and self._settled()):
+            self._offer(glitch_for(self.fitter, walk.expansion, cycles))
 
-    offer(steady)
-    from_anchor(next(anchors, wave))
-    from_walk(wave)
-    while not explains(likeliest(*fits.values())) and (anchor := next(anchors, None)):
-        from_anchor(anchor)
-    best, walk = likeliest(*fits.values()), fits.get("wandering")
-    if walk and walk is not best and not settled():  # It may have lost the track.
-        from_walk(best.expansion.wave)
-    return Comparison(fits)
+    def _try(self, search: Callable[[Doppler], None], wave: Doppler) -> None:
+        try:
+            search(wave)
+        except OutOfReach:
+            self._cut_short = True
+
+    def _offer(self, fit: Fit | None) -> None:
+        if fit and fit.model in self.models:
+            self.fits[fit.model] = likeliest(fit, self.fits.get(fit.model))
+
+    @property
+    def _best(self) -> Fit:
+        return likeliest(*self.fits.values())
+
+    def _explained(self) -> bool:
+        noise = math.sqrt(8 * self.fitter.observation.segment_count)
+        return self._best.two_f - self._best.fitted > _NEARLY_ALL * self.snr2 - noise
+
+    def _settled(self) -> bool:
+        """Whether the best fit is one that no walk could mimic, and leaves nothing over."""
+        cycles = abs(self._best.values.get("glitch_frequency", 0)) * self.fitter.observation.span
+        return (cycles > _MANY_CYCLES or self._best.model == "transient") and self._explained()

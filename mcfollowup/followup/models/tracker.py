@@ -25,6 +25,7 @@ def track_phase(matched: Array, time: Array, knots: Array, segment: float) -> Ar
     length, count = knots[1] - knots[0], len(knots) - 1
     reach = _BAND_SIGMAS * math.sqrt(count) + PHASES * min(length / segment, 4)
     piece, part = np.divmod((time - knots[0]) / length, 1)
+    piece = piece.clip(0, count - 1)
     sums = _spectra(matched.astype(complex), piece.astype(np.int64), part, count, math.ceil(reach))
     phasors = np.exp(-1j * math.tau * np.arange(PHASES) / PHASES)
     return _best_path(sums, phasors) / PHASES

@@ -90,7 +90,7 @@ def foreseen_walk(about: Expansion) -> Fit:
     return _weighed(about, _Knots(about.time, _FEWEST, about.time.mean()), 0.0)[0]
 
 
-def fit_walk(fitter: Fitter, wave: Doppler, snr2: float, epoch: float, *, quick: bool) -> Fit:
+def fit_walk(fitter: Fitter, wave: Doppler, snr2: float, epoch: float, quick: bool) -> Fit:
     """Track the phase of a wave with about this SNR^2, for ever faster walks.
 
     Too slow a tracker loses the signal, and too fast a one follows the noise. A `quick` fit tries
@@ -128,7 +128,7 @@ def _response(about: Expansion, snr2: float) -> Array:
 def _followed(fitter: Fitter, about: Expansion, knots: _Knots, response: Array) -> Fit:
     """The tracker's path, moved to the top of the likelihood."""
     segment = fitter.observation.longest_segment
-    tracked = track_phase(response.conj() * about.amplitude, about.time, knots.times, segment)
+    tracked = track_phase(response.conj() * about.amplitude, knots.time, knots.times, segment)
     wave, tracked = _pinned(about, knots, tracked)
     values, bend = tracked[knots.free], 1 / PHASES
     about = fitter.at(wave, knots.path(values))
