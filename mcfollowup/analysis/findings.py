@@ -16,6 +16,7 @@ from mcfollowup.analysis.causes import Cause, causes
 from mcfollowup.analysis.criteria import RATES
 from mcfollowup.analysis.decoded import json_rows
 from mcfollowup.analysis.funnel import funnel
+from mcfollowup.analysis.models import model_table
 from mcfollowup.analysis.stopping import has_limits
 from mcfollowup.analysis.summary import GROUPS, VERDICTS, summary_table
 from mcfollowup.analysis.vetoes import veto_table
@@ -80,6 +81,16 @@ class Findings:
         which is a share `p` with a 95% interval from `low` to `high`.
         """
         return veto_table(self.header, self.trials[: 0 if has_limits(self.header) else None])
+
+    @cached_property
+    def models(self) -> pd.DataFrame:
+        """How often a ladder's campaign confirms each kind of source, and under which model.
+
+        There is a row for each `point` and injected `kind`. Of its `trials`, so many are
+        `confirmed`, and each model's column counts those under it. `p` is the share under the
+        right one, with a 95% interval from `low` to `high`.
+        """
+        return model_table(self.header, self.trials)
 
     @cached_property
     def funnel(self) -> pd.DataFrame:
@@ -154,6 +165,8 @@ class Findings:
             content["calibration"] = self.header.notes.get("calibration")
         if has_limits(self.header):
             content["limits"] = self.limits.to_dict("records")
+        if len(self.models):
+            content["models"] = self.models.to_dict("records")
         if len(self.funnel):
             content["funnel"] = self.funnel.to_dict("records")
         content["decided_by"] = [asdict(cause) for cause in self.causes]

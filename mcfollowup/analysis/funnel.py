@@ -27,7 +27,9 @@ def funnel(header: Header, trials: pd.DataFrame) -> pd.DataFrame:
     if "stage_count" in trials:  # Such a row does not say how long its last segments were.
         stages, coherent = trials["stage_count"].to_numpy()[counted], np.zeros(len(status), bool)
     else:
-        stages = climbs.str.count('"segments"').to_numpy(int)
+        stages = climbs.str.count('"segments"').to_numpy(int) - climbs.str.count(
+            '"model"'
+        ).to_numpy(int)
         zoomed = status == Status.OK.value
         coherent = np.where(stages > 0, climbs.str.contains(r'"segments": ?1\b'), zoomed)
     followed = header.notes.get("limits", {}).get("follow_up", True)

@@ -101,6 +101,7 @@ _OF_MODELS = {
         ("glitch_time", "s", "GPS time of the glitch; the spins are those before it"),
         ("glitch_frequency", "Hz", "the glitch's step in frequency"),
         ("glitch_f1dot", "Hz/s", "the glitch's step in spin-down"),
+        ("glitch_phase", "rad", "the glitch's jump in phase"),
     ),
     "transient": (
         ("transient_start", "s", "GPS time at which the transient switches on"),

@@ -19,7 +19,7 @@ _BEFORE = {"spindowns": (1, "auto"), "models": (["steady"], "all four")}
 
 
 def as_written(work: Work, output: Path) -> Work:
-    """The work, with the old default of each key that it leaves open, if `output` has its rows so."""
+    """The work, with the old default of each key that it leaves open, if `output` has that."""
     if not (isinstance(work, Campaign | FollowUp) and output.is_file()):
         return work
     swept = (work.job.sweep or {}).get("followup.method", [work.job.followup.method])
@@ -46,6 +46,6 @@ def as_written(work: Work, output: Path) -> Work:
 def _sentence(key: str) -> str:
     old, new = _BEFORE[key]
     return (
-        f"followup.{key} stays {json.dumps(old)}, as the results file was written with that; choose another "
-        f"output for the ladder's default, {new}"
+        f"followup.{key} stays {json.dumps(old)}, as the results file was written with that; "
+        f"choose another output for the ladder's default, {new}"
     )

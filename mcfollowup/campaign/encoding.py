@@ -31,6 +31,7 @@ def stages(rungs: Sequence[Rung]) -> str | None:
             "two_f_expected": round(rung.two_f_expected, 2),
             "two_f_threshold": round(rung.two_f_min, 2),
         }
+        | ({"model": rung.model} if rung.model else {})
         for rung in rungs
     ]
     return json.dumps(each) if each else None

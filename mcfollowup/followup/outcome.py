@@ -31,6 +31,7 @@ class Verdict(StrEnum):
 
 
 VERDICTS = tuple(verdict.value for verdict in Verdict)
+MODELS = ("steady", "glitch", "transient", "wandering")
 
 
 class Reason(Enum):

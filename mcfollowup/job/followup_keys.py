@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from mcfollowup.followup.outcome import MODELS
 from mcfollowup.job.prior_keys import PriorKeys
 from mcfollowup.job.schema import BadKey, Hertz, Number, Radians, Seconds, Section, Whole, suggest
 from mcfollowup.job.values import (
@@ -34,7 +35,6 @@ from mcfollowup.space.parameters import ParameterSpace
 from mcfollowup.space.start import Uncertainty
 
 VETOES = ("detector", "doppler", "persistence")
-MODELS = ("steady", "glitch", "transient", "wandering")
 _ORBIT = ("asini", "period", "tasc", "kappa", "eta")
 _MAX_STAGES = 30
 
@@ -317,7 +317,7 @@ class FollowUpKeys(Section):
 
     @model_serializer(mode="wrap")
     def _write_new_defaults(self, write: Any, options: SerializationInfo) -> dict[str, Any]:
-        """Releases before 0.3 had no `auto` and no strays, so those count in a ladder's identity."""
+        """Releases before 0.3 had no `auto` and no strays, so those count in an identity."""
         keys = write(self)
         unset = "spindowns" not in self.model_fields_set and not options.exclude_unset
         if unset and (self.auto_spindowns or not options.exclude_defaults):

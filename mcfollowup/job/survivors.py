@@ -70,7 +70,11 @@ def survivor_of(
             exposure=stated if stated > 0 else None,
         )
 
-    if stages[-1]["segments"] == 1 and stages[-1]["two_f"] >= stages[-1]["two_f_threshold"]:
+    if (model := stages[-1].get("model")) in ("glitch", "transient"):
+        one = _lasting_part(of("", runs.follow_up, row["two_f"], 4), row)
+        return one.within(min(one.mismatch(rules), WIDEST))
+    last = stages[-1]
+    if not model and last["segments"] == 1 and last["two_f"] >= last["two_f_threshold"]:
         one, variance = of("", runs.follow_up, row["two_f"], 4), None
         if one.exposure is None and row["h0"] > 0:  # Release 0.2 kept none, but h0 tells it.
             source = Source(doppler=one.wave, **{k: row[k] for k in ("h0", "cosi", "psi", "phi0")})
@@ -91,6 +95,27 @@ def survivor_of(
         search = replace(search, segments=tile(start, length, math.ceil((end - start) / length)))
     one = of("refined_", search, stages[0]["two_f"], int(row["degrees_of_freedom"]))
     return one.within(one.mismatch(rules) * fewer)
+
+
+def _lasting_part(whole: Survivor, row: Mapping[str, Any]) -> Survivor:
+    """A transient in its window alone, or the wave after a glitch in the data that follow it."""
+    data, wave = whole.observation, whole.wave
+    if row["model"] == "transient":
+        return replace(
+            whole, observation=data.window(row["transient_start"], row["transient_duration"])
+        )
+    after = data.window(row["glitch_time"], data.start + data.span - row["glitch_time"])
+    share, at = len(after) / len(data), wave.at(row["glitch_time"])
+    at = replace(
+        at, frequency=at.frequency + row["glitch_frequency"], f1dot=at.f1dot + row["glitch_f1dot"]
+    )
+    return replace(
+        whole,
+        wave=at.at(wave.ref_time),
+        observation=after,
+        two_f=4 + (whole.two_f - 4) * share,
+        exposure=whole.exposure and whole.exposure * share,
+    )
 
 
 def _weighted(data: Observation, row: Mapping[str, Any]) -> Observation:

@@ -55,6 +55,7 @@ def digest(results: Findings) -> Digest:
             blocks.append(tables.sensitivity(list(curves)))
     if header.kind == "campaign":
         blocks.append(verdict_tables.verdicts(header, points))
+        blocks.append(verdict_tables.models(header, results.models))
         blocks += verdict_tables.vetoes(header, results.vetoes)
         blocks.append(verdict_tables.disturbances(results.trials))
         blocks.append(funnel_block(results.funnel, placed=False))

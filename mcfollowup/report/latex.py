@@ -36,6 +36,12 @@ _MEASURED = {
     "ecc": ("$e$", 3),
     "argp": (r"$\omega$ (rad)", 3),
     "h0": ("$h_0$", 2),
+    "glitch_time": (r"$t_\mathrm{g}$ (GPS)", 10),
+    "glitch_frequency": (r"$\Delta f$ (Hz)", 3),
+    "glitch_f1dot": (r"$\Delta\dot{f}$ (Hz/s)", 3),
+    "transient_start": ("$t_0$ (GPS)", 10),
+    "transient_duration": (r"$\tau$ (s)", 3),
+    "wandering_frequency": ("Walk in a day (Hz)", 2),
 }
 
 
@@ -59,6 +65,8 @@ def survivors_latex(results: Findings) -> str:
     columns[r"$2\mathcal{F}$"] = [_measured({"": row["two_f"]}, "", 4) for row in rows]
     if "p_value_list" in found:
         columns[r"$p_\mathrm{list}$"] = [_chance(p_values(row)[1]) for row in rows]
+    if any(row.get("model") not in (None, "", "steady") for row in rows):
+        columns["Model"] = ["decay" if r.get("transient_decay") == 1 else r["model"] for r in rows]
     if (found["verdict"] != "confirmed").any():
         columns["Verdict"] = found["verdict"].tolist()
         notes.append("Inconclusive: the values of its last stage; errors assume a steady wave.")

@@ -31,6 +31,13 @@ PARAMETERS = {
     "cosi": "cosi",
     "psi": "psi (rad)",
     "phi0": "phi0 (rad)",
+    "glitch_time": "glitch time (GPS)",
+    "glitch_frequency": "glitch step (Hz)",
+    "glitch_f1dot": "glitch step (Hz/s)",
+    "glitch_phase": "glitch step (rad)",
+    "transient_start": "transient start (GPS)",
+    "transient_duration": "transient duration (s)",
+    "wandering_frequency": "walk in a day (Hz)",
 }
 
 

@@ -70,7 +70,10 @@ def _evidence(row: Record) -> Block:
         beyond = "; none as loud, p extrapolated" * bool(row["off_source_extrapolated"])
         found["off-source p-value (95%)"] = f"{p} ({low} to {high})"
         found["off-source searches"] = whole(row["off_source_count"]) + beyond
-    if _has(row, "log_bayes_factor"):
+    found["model"] = row.get("model") or UNKNOWN
+    for name in (name for name in row if name.startswith("log_bayes_factor_") and _has(row, name)):
+        found[f"log Bayes factor, {name.rpartition('_')[2]}"] = f"{row[name]:.1f}"
+    if _has(row, "sigma_log_bayes_factor"):
         value, sigma = row["log_bayes_factor"], row["sigma_log_bayes_factor"]
         found["log Bayes factor"] = f"{value:.2f} ± {sigma:.2f}"
         found["peaks of the posterior"] = whole(row["modes"])
@@ -113,7 +116,7 @@ def _parameters(row: Record) -> Block:
 def _stages(row: Record) -> Block:
     rows = [
         {
-            "segments": f"{stage['segments']:,}",
+            "segments": stage.get("model") or f"{stage['segments']:,}",
             "length": time_span(stage["segment_duration"]),
             "templates": whole(stage["templates"]),
             "2F": number(stage["two_f"], ".1f"),
@@ -153,6 +156,13 @@ def _pictures(row: Record) -> Iterator[Picture]:
     ):
         if row.get(column):
             yield picture(caption, plot, row)
+    if fit := decode(row.get("model_fit")):
+        caption = (
+            "2F around the transient's window."
+            if "starts" in fit
+            else "Frequency in time, and the fit."
+        )
+        yield picture(caption, plots.model_fit, row)
     if "drift" in (decode(row.get("accrual")) or ()):
         caption = "Frequency in time. A glitch is a jump or a kink."
         yield picture(caption, plots.drift, row)

@@ -1,12 +1,14 @@
 """How a campaign's trials ended, and what each veto did."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import pandas as pd
 
 from mcfollowup.analysis.criteria import injected
 from mcfollowup.analysis.intervals import wilson
 from mcfollowup.analysis.summary import GROUPS, VERDICTS
+from mcfollowup.followup.outcome import MODELS
 from mcfollowup.formats.words import counted
 from mcfollowup.report.phrases import GROUP_LABELS, probability
 from mcfollowup.report.tables import Block, Record, point_name
@@ -46,6 +48,22 @@ def _without_zeros(rows: list[dict[str, str]]) -> list[dict[str, str]]:
     """Leave out the rarer verdicts that no trial has."""
     unused = [v for v in VERDICTS[2:] if all(row[v] == "0" for row in rows)]
     return [{name: cell for name, cell in row.items() if name not in unused} for row in rows]
+
+
+def models(header: Header, table: pd.DataFrame) -> Block:
+    """From `Findings.models`; empty where all sources are steady, and were called so."""
+    if (
+        not len(table)
+        or (table["kind"].eq("steady") & table["steady"].eq(table["confirmed"])).all()
+    ):
+        return Block("Models", [])
+    rows, records = [], cast(list[Record], table.to_dict("records"))
+    for row in records:
+        p, low, high = (probability(row[part], row["trials"]) for part in ("p", "low", "high"))
+        counts = {name: f"{row[name]:,}" for name in ("trials", *MODELS)}
+        right = {"rightly named (95% interval)": f"{p} ({low} to {high})"}
+        rows.append(point_name(header, row["point"]) | {"injected": row["kind"]} | counts | right)
+    return Block("Confirmed under each model", rows)
 
 
 def vetoes(header: Header, table: pd.DataFrame) -> list[Block]:

@@ -40,7 +40,7 @@ def _change(fit: Fit) -> Steadying:
 class StrayJudge:
     """For a `steady` climb whose `first` stage has the follow-up's data.
 
-    Each model has this `share` of `p_fa`. Values of 2F are in units of the noise that the data show.
+    Each model has this `share` of `p_fa`. A fit's 2F is in units of the noise the data show.
     """
 
     climber: Climber
@@ -113,6 +113,7 @@ class StrayJudge:
             two_f=level * fit.two_f,
             freedom=4,
             templates=0,
+            model=fit.model,
             two_f_expected=level * (4 + max(total - freedom, 0)),
             two_f_min=level * self._least(fit),
             two_f_threshold=level * threshold,
@@ -122,8 +123,8 @@ class StrayJudge:
     def _veto(self, fit: Fit, rung: Rung) -> Veto | None:
         climber, data = self.climber, _change(fit).clean(self.climber.inquiry.data)
         known = data, rung.observation, rung.template
-        tests = climber.vetoes, allowed_loss(climber.rules.p_det)
-        if veto := screen(*tests, *known, stage=0, stages=1, mismatch=POLISHED):
+        loss = allowed_loss(climber.rules.p_det)
+        if veto := screen(climber.vetoes, loss, *known, stage=0, stages=1, mismatch=POLISHED):
             return veto
         snr2 = self.steady.level * (fit.two_f - fit.fitted) - 4
         return like_a_line(*known, snr2) if "doppler" in climber.vetoes else None

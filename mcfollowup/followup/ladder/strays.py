@@ -95,7 +95,7 @@ def _alone(climber: Climber, part: Observation, wave: Doppler) -> Climber:
     near = Uncertainty(
         ParameterSpace(spins=known.spins, orbit=known.orbit, sky=known.sky), MISMATCH
     )
-    near = replace(near, mismatch=near.around(part, wave).widened(_TEMPLATES).mismatch)
+    near = replace(near, mismatch=near.around(part, wave).widened(_TEMPLATES).mismatch or MISMATCH)
     pair = ObservationPair(part, part.window(part.start, part.span))
     return replace(
         climber.on(observations=pair, candidate=Candidate(wave)), uncertainty=near, vetoes=()

@@ -56,6 +56,8 @@ class Rung:
         Below this, no later stage could confirm it. `two_f_min` is no lower.
     two_f_threshold
         What has a p-value of `p_fa`.
+    model
+        The stray that is fitted, if this stage is such a fit.
     """
 
     observation: Observation
@@ -68,6 +70,7 @@ class Rung:
     two_f_futile: float = 0.0
     two_f_threshold: float = math.inf
     p_value: float = 1.0
+    model: str = ""
 
     @property
     def passed(self) -> bool:

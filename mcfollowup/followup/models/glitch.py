@@ -48,6 +48,9 @@ class Jump(Glitch):
     def hertz(self, time: Array) -> Array:
         return (time > self.time) * (self.frequency + self.f1dot * (time - self.time))
 
+    def columns(self) -> dict[str, float]:
+        return super().columns() | {"glitch_phase": math.remainder(self.phase, 1) * math.tau}
+
     def at(self, time: float) -> "Jump":
         """The glitch at another time that leads to the same wave."""
         return Jump.of(time, _shift(np.array(time - self.time)) @ self.steps)
@@ -163,6 +166,8 @@ def fit_glitch(fitter: Fitter, wave: Doppler, jump: Jump) -> Fit:
         "glitch_time": sigma_time,
         "glitch_frequency": math.hypot(sigmas[1], spread[1], jump.f1dot * sigma_time),
         "glitch_f1dot": math.hypot(sigmas[2], spread[2]),
+        "glitch_phase": math.tau
+        * min(math.hypot(sigmas[0], jump.frequency * sigma_time), 12**-0.5),
     }
     return Fit(
         model="glitch",

@@ -36,9 +36,8 @@ def glitch_beside(fitter: Fitter, side: Expansion) -> Fit | None:
     if len(held) < 4 or held[-1] < _TOO_FAINT:
         return None
     away = np.abs(starts[beyond] - starts[beyond[0]])
-    count = 1 + max(
-        np.searchsorted(held, _ENOUGH), np.searchsorted(away, _SHORTEST * fitter.observation.span)
-    )
+    shortest = _SHORTEST * fitter.observation.span
+    count = 1 + int(np.sum((held < _ENOUGH) | (away < shortest)))
     time = float(side.time[edge] - fitter.observation.sft_duration / 2)
 
     def used(count: int) -> Array:
@@ -60,7 +59,7 @@ def glitch_beside(fitter: Fitter, side: Expansion) -> Fit | None:
             return fit_glitch(fitter, about.wave, jump)
         # The phase's error beyond the data grows as a cubic, from 1 / SNR.
         longer = away[count - 1] * (1 + 0.4 * (held[count - 1] / 100) ** (1 / 6))
-        count = max(int(np.searchsorted(away, longer)), count) + 1
+        count = 1 + int(np.sum(away <= longer))
         about = replace(fitter.at(about.wave, jump), gain=used(count))
 
 

@@ -33,9 +33,9 @@ from mcfollowup.report.plots.rates import (
     efficiency_over_sky,
     efficiency_over_strength,
 )
+from mcfollowup.report.plots.strays import model_fit, transient_map
 from mcfollowup.report.plots.surroundings import off_source, spectrogram, spectrum
 from mcfollowup.report.plots.survivor import accrual, drift, growth, region, shares, stages
-from mcfollowup.report.plots.transients import transient_map
 from mcfollowup.report.plots.values import (
     costs,
     cpu_times,

@@ -44,7 +44,8 @@ def stages(ax: Axes, row: Candidate) -> Axes:
     if len(x) > 1:  # The first stage sets the expectation, and cannot fall behind it.
         ax.plot(x[1:], (least - noise)[1:], "v:", color=RED, markersize=5, label="at least")
     lengths = [time_span(stage.get("segment_duration") or np.nan) for stage in climbed]
-    ax.set_xticks(x, [f"{k:.0f}\n{span}" for k, span in zip(n, lengths, strict=True)])
+    names = [stage.get("model", stage["segments"]) for stage in climbed]
+    ax.set_xticks(x, [f"{name}\n{span}" for name, span in zip(names, lengths, strict=True)])
     ax.tick_params(axis="x", labelsize="small" if len(x) > 6 else None)
     ax.set(xlim=(-0.5, len(x) - 0.5), ylim=(min(0, *(two_f - noise)), 1.05 * ax.get_ylim()[1]))
     return finish(ax, "segments, and their length", "2F above noise")
