@@ -83,14 +83,14 @@ class Ladder(Method[Climb]):
         if survivor := inquiry.candidate.earlier:
             telling = in_telling_segments(survivor, self.rules, self.budget, inquiry.observations)
             inquiry = replace(inquiry, observations=telling)
-        result = with_retries(self.climber(inquiry))
-        seen = inquiry.through(*result.changes)
+        result = with_retries(climber := self.climber(inquiry))
         if len(self.models) > 1:
-            result = with_models(self.climber(seen), result, self.models, STRAY_SHARE)
+            result = with_models(climber, result, self.models, STRAY_SHARE)
+        if not (survivor or self.user_vetoes):
+            return result
+        seen = inquiry.through(*result.changes)
         if survivor:
             result = against_prediction(result, survivor, self.rules, seen.observations)
-        if not self.user_vetoes:
-            return result
         seen = steadied(seen, result)
         return self._after_user_vetoes(result, seen.data, seen.observations.follow_up)
 

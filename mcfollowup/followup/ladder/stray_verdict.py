@@ -28,12 +28,7 @@ def steadied(inquiry: Inquiry, result: Climb) -> Inquiry:
         return inquiry
     last = result.rungs[-1].observation
     pair = replace(inquiry.observations, search=last, follow_up=last)
-    return replace(inquiry, data=_change(fit).clean(inquiry.data), observations=pair)
-
-
-def _change(fit: Fit) -> Steadying:
-    assert fit.stray is not None
-    return Steadying(fit.expansion.wave, fit.stray)
+    return replace(inquiry, data=Steadying.of(fit).clean(inquiry.data), observations=pair)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +101,7 @@ class StrayJudge:
 
         log_p_fa = math.log(self.climber.rules.p_fa)
         threshold = optimize.brentq(lambda v: log_p(v) - log_p_fa, 0, 4 * (whole - log_p_fa) + 20)
-        seen = _change(fit)(fit.expansion.phase.observation)
+        seen = Steadying.of(fit)(fit.expansion.phase.observation)
         return Rung(
             observation=seen.window(seen.start, seen.span),
             template=fit.expansion.wave,
@@ -121,7 +116,7 @@ class StrayJudge:
         )
 
     def _veto(self, fit: Fit, rung: Rung) -> Veto | None:
-        climber, data = self.climber, _change(fit).clean(self.climber.inquiry.data)
+        climber, data = self.climber, Steadying.of(fit).clean(self.climber.inquiry.data)
         known = data, rung.observation, rung.template
         loss = allowed_loss(climber.rules.p_det)
         if veto := screen(climber.vetoes, loss, *known, stage=0, stages=1, mismatch=POLISHED):

@@ -17,6 +17,8 @@ from mcfollowup.followup.ladder.verdict import Climb, Doubt, Rung
 from mcfollowup.followup.method import Candidate
 from mcfollowup.followup.models.choice import Comparison, ModelSearch, foresee
 from mcfollowup.followup.models.expansion import Fitter
+from mcfollowup.followup.models.steadying import Steadying
+from mcfollowup.followup.noise import measure_noise
 from mcfollowup.followup.outcome import Verdict
 from mcfollowup.observation.observation import Observation
 from mcfollowup.observation.pair import ObservationPair
@@ -32,7 +34,26 @@ _TEMPLATES = 5000  # in the first stage of a climb on some of the data
 
 
 def with_models(climber: Climber, result: Climb, models: tuple[str, ...], share: float) -> Climb:
-    """Compare the `models`. The strays together may use this `share` of the noise that passes."""
+    """Compare the `models`, for a climb of this ladder. The strays have this `share` of `p_fa`.
+
+    What a loud stray leaves of itself can pass for raised noise. If the floors hold along its
+    fit, it is fitted again without their correction.
+    """
+    found = _fitted(
+        replace(climber, inquiry=climber.inquiry.through(*result.changes)), result, models, share
+    )
+    if not (found.stray and found.noise and found.noise.weighting):
+        return found
+    plain = climber.through(found.clearing) if found.clearing else climber
+    change = Steadying.of(found.stray)
+    parts = [(change(in_search_segments(plain.inquiry.observations)), change.wave)]
+    if (noise := measure_noise(change.clean(plain.inquiry.data), parts)).weighting:
+        return found
+    again = replace(plain.climb(plain.start()), noise=noise, clearing=found.clearing)
+    return again if (again := _fitted(plain, again, models, share)).stray else found
+
+
+def _fitted(climber: Climber, result: Climb, models: tuple[str, ...], share: float) -> Climb:
     inquiry, first = climber.inquiry, int(not same_data(climber.inquiry.observations))
     if len(result.rungs) <= first or result.verdict in (Verdict.VETOED, Verdict.INFEASIBLE):
         return result

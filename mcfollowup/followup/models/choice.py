@@ -18,11 +18,12 @@ CLEARLY = 5.0
 """The lead in ln B that a stray needs over the steady model. Under its priors, a steady signal
 gives such a lead less often than exp(-5) = 0.7%."""
 
-FLAWS = 0.02
+FLAWS = 0.01
 """The share of 2F that a stray must add as well. A loud steady signal may lack as much through
-calibration, timing, or a spin-down that is too small to search: 8 degrees rms."""
+calibration and timing that change: 6 degrees rms in phase, or 10% in amplitude."""
 
 _NEARLY_ALL = 0.95  # of the first stage's SNR^2, less one error, with which a fit ends the search
+_IN_REACH = 0.7  # of a walk's 2F
 _MANY_CYCLES = 30  # that a glitch adds over the span, beyond which no walk is like it
 _FORESEEN = {"glitch": foreseen_glitch, "transient": foreseen_transient, "wandering": foreseen_walk}
 
@@ -74,7 +75,9 @@ class ModelSearch:
         self._offer(steady_fit(self.fitter.at(wave)))
         self._try(self._from_anchor, next(anchors, wave))
         self._try(self._from_walk, wave)
-        while not self._explained() and (anchor := next(anchors, None)):
+        while (self._glitch_in_reach() or not self._explained()) and (
+            anchor := next(anchors, None)
+        ):
             self._try(self._from_anchor, anchor)
         if self._best.model != "wandering" and not self._settled():  # It may have lost the track.
             self._try(self._from_walk, self._best.expansion.wave)
@@ -117,5 +120,20 @@ class ModelSearch:
 
     def _settled(self) -> bool:
         """Whether the best fit is one that no walk could mimic, and leaves nothing over."""
-        cycles = abs(self._best.values.get("glitch_frequency", 0)) * self.fitter.observation.span
-        return (cycles > _MANY_CYCLES or self._best.model == "transient") and self._explained()
+        return (self._far(self._best) or self._best.model == "transient") and self._explained()
+
+    def _glitch_in_reach(self) -> bool:
+        """Whether a large glitch nearly fits, as it does from a side peak that a walk can follow."""
+        glitch, best = self.fits.get("glitch"), self._best
+        return bool(
+            glitch
+            and glitch is not best
+            and self._far(glitch)
+            and glitch.two_f > _IN_REACH * best.two_f
+            and best.model == "wandering"
+        )
+
+    def _far(self, fit: Fit) -> bool:
+        return (
+            abs(fit.values.get("glitch_frequency", 0)) * self.fitter.observation.span > _MANY_CYCLES
+        )

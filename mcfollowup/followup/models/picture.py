@@ -31,7 +31,7 @@ def picture(fit: Fit, data: SFTs) -> dict[str, Any]:
     time = np.linspace(top.time.min(), top.time.max(), _TIMES)
     if at := getattr(stray, "time", None):
         time = np.sort(np.append(time[[0, -1]], [at - 1, at + 1]))
-    measured = drift(Steadying(top.wave, stray).clean(data), top.phase.observation, top.wave)
+    measured = drift(Steadying.of(fit).clean(data), top.phase.observation, top.wave)
     measured["offset"] = _short(measured["offset"] + stray.hertz(np.array(measured["time"])))
     return {
         "time": np.rint(time).tolist(),

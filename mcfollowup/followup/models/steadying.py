@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcfollowup.arrays import Array
+from mcfollowup.followup.models.fit import Fit
 from mcfollowup.kernels import cos_sin, f32, kernel
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs, read_planes
@@ -26,6 +27,11 @@ class Steadying:
 
     wave: Doppler
     stray: Stray
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Steadying":
+        assert fit.stray is not None
+        return cls(fit.expansion.wave, fit.stray)
 
     def gain(self, observation: Observation) -> Array:
         return self.stray.mean_gain(observation.starts, observation.sft_duration)
