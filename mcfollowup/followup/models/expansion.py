@@ -27,7 +27,8 @@ from mcfollowup.space.balls import Balls
 from mcfollowup.space.local import LocalPhase
 from mcfollowup.space.start import StartRegion
 
-_STEPS, _SETTLED = 8, 0.02  # of Newton's method, and the gain in F that is not worth another
+_STEPS, _SETTLED = 10, 0.02  # of Newton's method, and the gain in F that is not worth another
+_SAME_CURVATURE = 3.0  # a step that gains less leaves the Fisher matrix as it was
 _DRAWS = 512  # of the amplitudes, which give their integral to about 3%
 _TOP_SNR = 1000.0  # of an average steady star at the top of the prior on h0, as in a posterior
 
@@ -194,12 +195,15 @@ class Expansion:
         def height(place: Expansion, values: Array) -> float:
             return float(place.two_f - values @ extra.precision @ values) / 2
 
+        gain = math.inf
         for _ in range(_STEPS):
-            fisher, follows, covariance = here.marginal(extra)
+            if gain > _SAME_CURVATURE:
+                fisher, follows, covariance = here.marginal(extra)
             own = extra.rows @ here.pull - extra.precision @ values
             slope, before = here._slopes @ here.pull + own @ follows, height(here, values)
+            balls = here._balls(fisher)
             for share in (1, 0.3):
-                point = here._balls(fisher).top(share * slope)
+                point = balls.move(np.zeros(1, int), share * slope[None] @ balls.factors[0])[0]
                 step = follows @ (point - here.point) + share * (covariance @ own)
                 cycles = (point - here.point) @ here._slopes + extra.rows.T @ step
                 there = replace(here, point=point, amplitude=here.amplitude * turn(-cycles))
