@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -83,9 +84,8 @@ class Ladder(Method[Climb]):
         if survivor := inquiry.candidate.earlier:
             telling = in_telling_segments(survivor, self.rules, self.budget, inquiry.observations)
             inquiry = replace(inquiry, observations=telling)
-        result = with_retries(climber := self.climber(inquiry))
-        if len(self.models) > 1:
-            result = with_models(climber, result, self.models, STRAY_SHARE)
+        models = partial(with_models, models=self.models, share=STRAY_SHARE)
+        result = with_retries(self.climber(inquiry), models)
         if not (survivor or self.user_vetoes):
             return result
         seen = inquiry.through(*result.changes)

@@ -15,6 +15,7 @@ one that is too loud for Gaussian noise, or that a veto has stopped, so they add
 the false alarms.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from mcfollowup.followup.ladder.climb import Climber
@@ -33,16 +34,16 @@ _HOPS, _WIDER = 4, 20_000  # searches for a loud candidate's main peak, and temp
 _SIDE_PEAK = 0.75  # of the 2F that the search promised: side peaks end with 0.5 to 0.7
 
 
-def with_retries(climber: Climber) -> Climb:
-    """Climb, and again wherever that is called for."""
-    result, inquiry = _in_true_noise(climber), climber.inquiry
+def with_retries(climber: Climber, models: Callable[[Climber, Climb], Climb]) -> Climb:
+    """Climb, and again wherever that is called for. `models` has the last word on each set of data."""
+    result, inquiry = models(climber, _in_true_noise(climber)), climber.inquiry
     if not climber.vetoes or result.verdict not in (Verdict.VETOED, Verdict.INCONCLUSIVE):
         return result
     data, search = inquiry.data, inquiry.observations.search
     clearing = clear_of_lines(data, search, [inquiry.candidate.doppler, result.rungs[0].template])
     if clearing is None:
         return result
-    again = _in_true_noise(climber.through(clearing))
+    again = models(cleared := climber.through(clearing), _in_true_noise(cleared))
     if again.verdict is not Verdict.CONFIRMED or (
         result.verdict is Verdict.INCONCLUSIVE
         and clearing.cuts_the_signal(data, search, again.rungs[-1].template)

@@ -63,8 +63,7 @@ class StrayJudge:
             start=result.start,
         )
         same = {name: getattr(new, name) for name in ("verdict", "rungs", "last", "best", "two_f")}
-        reason = Reason.CLEARED if result.clearing else None
-        return replace(result, **same, reason=reason, veto=None, doubt=None, peak=None)
+        return replace(result, **same, reason=None, veto=None, doubt=None, peak=None)
 
     def _sum(self, fit: Fit) -> tuple[float, int]:
         """The StackSlide sum along the fit, or the first stage's if more, and its freedom.

@@ -30,6 +30,7 @@ from mcfollowup.space.start import Uncertainty
 _HINT = 0.2  # of the lead that a stray needs, which makes it worth a search about a steady peak
 _CONCENTRATED = 1e-2  # the chance that noise has as much of its sum in one stretch
 _NEARLY_ALL, _FEWEST = 0.9, 16  # of the SFTs, and those that are worth a climb
+_DAILY = 1.5 * 86400  # Segments of up to a day or so tell the sky position without the phase.
 _TEMPLATES = 5000  # in the first stage of a climb on some of the data
 
 
@@ -39,25 +40,28 @@ def with_models(climber: Climber, result: Climb, models: tuple[str, ...], share:
     What a loud stray leaves of itself can pass for raised noise. If the floors hold along its
     fit, it is fitted again without their correction.
     """
-    found = _fitted(
-        replace(climber, inquiry=climber.inquiry.through(*result.changes)), result, models, share
-    )
-    if not (found.stray and found.noise and found.noise.weighting):
+    if len(models) < 2:
+        return result
+    weighting = result.noise and result.noise.weighting
+    found = _fitted(climber.through(weighting) if weighting else climber, result, models, share)
+    if not (weighting and found.stray):
         return found
-    plain = climber.through(found.clearing) if found.clearing else climber
-    change = Steadying.of(found.stray)
-    parts = [(change(in_search_segments(plain.inquiry.observations)), change.wave)]
-    if (noise := measure_noise(change.clean(plain.inquiry.data), parts)).weighting:
+    change, inquiry = Steadying.of(found.stray), climber.inquiry
+    parts = [(change(in_search_segments(inquiry.observations)), change.wave)]
+    if (noise := measure_noise(change.clean(inquiry.data), parts)).weighting:
         return found
-    again = replace(plain.climb(plain.start()), noise=noise, clearing=found.clearing)
-    return again if (again := _fitted(plain, again, models, share)).stray else found
+    again = _fitted(climber, replace(climber.climb(climber.start()), noise=noise), models, share)
+    return again if again.stray else found
 
 
 def _fitted(climber: Climber, result: Climb, models: tuple[str, ...], share: float) -> Climb:
     inquiry, first = climber.inquiry, int(not same_data(climber.inquiry.observations))
-    if len(result.rungs) <= first or result.verdict in (Verdict.VETOED, Verdict.INFEASIBLE):
+    rungs, seen = result.rungs[first:], Comparison({})
+    if not rungs and result.verdict is Verdict.INCONCLUSIVE:  # It ended before it met these data.
+        rungs = replace(climber, vetoes=()).climb(climber.start()).rungs[first:]
+    if not rungs or result.verdict in (Verdict.VETOED, Verdict.INFEASIBLE):
         return result
-    rung, seen = result.rungs[first], Comparison({})
+    rung = rungs[0]
     fitter = Fitter(inquiry.data, rung.observation, result.start, result.level)
     if result.verdict is Verdict.CONFIRMED:
         assert result.peak is not None
@@ -81,11 +85,10 @@ def _fitted(climber: Climber, result: Climb, models: tuple[str, ...], share: flo
         epoch=inquiry.candidate.doppler.ref_time,
         fits=steady,
     )
-    found = search.run(rung.template, _anchors(climber, result, rung, accrual))
-    result, judge = (
-        _compared(result, found),
-        StrayJudge(climber, result, rung, share / (len(models) - 1)),
-    )
+    wave = [rung, *(one for one in rungs if one.segment_duration < _DAILY)][-1].template
+    found = search.run(wave, _anchors(climber, result, rung, wave, accrual))
+    judge = StrayJudge(climber, result, rung, share / (len(models) - 1))
+    result = _compared(result, found)
     return judge.verdict(result, fit) if (fit := found.rival()) else result
 
 
@@ -94,7 +97,9 @@ def _compared(result: Climb, found: Comparison) -> Climb:
     return replace(result, log_bayes_factors=factors, cut_short=found.cut_short)
 
 
-def _anchors(climber: Climber, result: Climb, rung: Rung, accrual: Accrual) -> Iterator[Doppler]:
+def _anchors(
+    climber: Climber, result: Climb, rung: Rung, wave: Doppler, accrual: Accrual
+) -> Iterator[Doppler]:
     """Waves that are coherent in some of the data: in the loud stretch, and then in its halves."""
     assert result.route is not None
     observation, sfts = rung.observation, accrual.stretch()[0]
@@ -105,7 +110,7 @@ def _anchors(climber: Climber, result: Climb, rung: Rung, accrual: Accrual) -> I
         yield result.rungs[-1].template
     for part in (observation.take(part) for part in parts if part.stop - part.start > _FEWEST):
         with suppress(OutOfReach):
-            if last := _alone(climber, part, rung.template).repeat(result.route):
+            if last := _alone(climber, part, wave).repeat(result.route):
                 yield last.template
 
 
