@@ -21,6 +21,7 @@ CHECKS = (
     "overlap",
     "lines",
     "straying",
+    "models",
     "binaries",
     "wide_accuracy",
     "kills",

@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 import pandas as pd
 
-from tests.support.studies.straying import GLITCHES, LOUD, TRANSIENTS, WALKS
+from tests.support.studies.straying import GLITCHES, LOUD, STEADY_ONLY, TRANSIENTS, WALKS
 from tests.support.studies.verdicts import DAY, START, trials, verdicts
 from validation.verdicts import check, tally
 
@@ -17,9 +17,9 @@ SIZES = {
 STRENGTHS = (10, 50)
 
 
-def loud(choices, count, seed, run=verdicts):
+def loud(choices, count, seed, run=verdicts, keys=LOUD):
     each = -(-count // len(choices))
-    return pd.concat([run(LOUD | choice, each, seed) for choice in choices], ignore_index=True)
+    return pd.concat([run(keys | choice, each, seed) for choice in choices], ignore_index=True)
 
 
 def overlap(rows, start, end):
@@ -44,10 +44,13 @@ def survival(count, seed):
 
 
 def stretches(count, seed):
-    """Whether a row's stretch is a transient's time on, or the longer side of a glitch."""
-    rows = loud(TRANSIENTS[:2], count, seed, trials)
+    """Whether a row's stretch is a transient's time on, or the longer side of a glitch.
+
+    Only the steady model is fitted, so that these stay inconclusive.
+    """
+    rows = loud(TRANSIENTS[:2], count, seed, trials, LOUD | STEADY_ONLY)
     on = overlap(rows, rows.transient_start, rows.transient_start + rows.transient_duration)
-    rows = loud(GLITCHES[1:], count, seed, trials)
+    rows = loud(GLITCHES[1:], count, seed, trials, LOUD | STEADY_ONLY)
     early, time = rows.glitch_time < START + 20 * DAY, rows.glitch_time
     side = overlap(rows, np.where(early, time, START), np.where(early, START + 40 * DAY, time))
     good = True

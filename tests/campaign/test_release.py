@@ -95,5 +95,7 @@ def test_a_file_of_release_0_2_resumes_with_its_rows_whole(name, tmp_path):
     assert (new.trials.status != "error").all()
     assert "  spindowns: 1\n" in new.header.job
     assert any("spindowns stays 1" in warning for warning in new.warnings)
+    assert any('models stays ["steady"]' in warning for warning in new.warnings)
+    assert "log_bayes_factor_glitch" not in new.trials
     kept = new.trials.merge(old.trials[["point", "trial"]])[old.trials.columns]
     pd.testing.assert_frame_equal(kept, old.trials, check_categorical=False)

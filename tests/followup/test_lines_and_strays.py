@@ -57,8 +57,9 @@ def test_loud_signals_that_stray_survive():
 
 def test_a_fading_signal_is_not_confirmed_by_its_tail():
     fading = {"start": START, "duration": "14 d", "decay": True}
-    rows = verdicts({"population.transient": fading, "population.mean_two_f": 200}, 2, SEED)
-    assert set(rows.verdict) == {"inconclusive"}
+    settings = {"population.transient": fading, "population.mean_two_f": 200}
+    assert set(verdicts(settings | straying.STEADY_ONLY, 2, SEED).verdict) == {"inconclusive"}
+    assert set(verdicts(settings, 2, SEED).model) == {"transient"}
 
 
 @pytest.mark.parametrize(
@@ -70,7 +71,7 @@ def test_a_fading_signal_is_not_confirmed_by_its_tail():
     ],
 )
 def test_a_row_says_where_and_for_how_long_a_signal_held(stray, days):
-    settings = stray | {"population.mean_two_f": 100}
+    settings = stray | straying.STEADY_ONLY | {"population.mean_two_f": 100}
     row = trials(settings, 1, SEED).iloc[0]
     assert row.verdict == verdict(setup_of(settings, SEED), 0)["verdict"] == "inconclusive"
     found = (np.array([row.stretch_start, row.stretch_end]) - START) / DAY

@@ -37,7 +37,7 @@ def followed(sfts, name, segment_duration, step):
 @pytest.mark.parametrize(("segments", "step"), [("25 h", 1), ("25 h", 4), ("4 h", 5)])
 def test_the_hardware_injection_is_confirmed_and_measured(o1_sfts, segments, step):  # noqa: F811
     truth, row = followed(o1_sfts, "PULSAR03", segments, step)
-    assert row["verdict"] == "confirmed"
+    assert (row["verdict"], row["model"]) == ("confirmed", "steady")
     assert row["two_f"] > 0.97 * LALPULSAR_TWO_F
     for name in ("frequency", "f1dot", "alpha", "delta"):
         assert abs(row[name] - getattr(truth, name)) < Z * row[f"sigma_{name}"]

@@ -163,6 +163,7 @@ SAMPLES = {
     "followup.uncertainty.tasc": (10, BINARY),
     "followup.uncertainty.ecc": (1e-3, BINARY),
     "followup.independent": (True,),
+    "followup.models": (["steady"],),
     "followup.cluster": (True,),
     "followup.vetoes": ([], AT_LINE),
     "followup.known_lines": ("lines.txt",),

@@ -1,6 +1,7 @@
 """How a candidate's SNR^2 builds up in time, and the stretch that holds most of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,7 @@ class Accrual:
         share = min(snr2[best] / total, 1.0) if total > 0 else np.nan
         return slice(int(self.edges[first[best]]), int(self.edges[stop[best]])), float(share)
 
+    @cached_property
     def concentration(self) -> float:
         """At most the chance that noise has so large a share of its sum in some stretch."""
         first, stop = np.triu_indices(len(self.edges), 1)

@@ -27,9 +27,8 @@ from mcfollowup.space.start import StartRegion, Uncertainty
 if TYPE_CHECKING:
     from mcfollowup.followup.ladder.climb import Climber
 
-STRAY_SHARE = 0.01
-"""Of `p_fa`, what the models of strays share. Each is a far larger search than the steady one, so
-its threshold hardly depends on this."""
+STRAY_SHARE = 0.1
+"""Of `p_fa`, what the models of strays share. It raises the steady threshold on 2F by about 0.2."""
 
 _SAMPLES, _TRIAL_SAMPLES = 1000, 300  # A trial keeps only errors and quantiles.
 _NOISE_STAGES = 2  # that a trial's noise usually climbs before it falls behind

@@ -5,13 +5,14 @@ of the prior over that of the peak. A walk's are too many for a float, so all is
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
 
 from mcfollowup.followup.ladder.climb import Climber
-from mcfollowup.followup.ladder.constants import OTHER_PEAKS, POLISHED
+from mcfollowup.followup.ladder.constants import AS_NOISE_DOES, OTHER_PEAKS, POLISHED
 from mcfollowup.followup.ladder.verdict import Climb, Doubt, Rung
 from mcfollowup.followup.method import Inquiry
 from mcfollowup.followup.models.fit import Fit
@@ -45,10 +46,10 @@ class StrayJudge:
 
     def verdict(self, result: Climb, fit: Fit) -> Climb:
         """That on a fit which clearly beats the steady model's."""
-        result, rung, p_fa = replace(result, fit=fit), self._rung(fit), self.climber.rules.p_fa
+        result, rung, p_fa = replace(result, fit=fit), self.rung(fit), self.climber.rules.p_fa
         if was_confirmed := result.verdict is Verdict.CONFIRMED:  # So it is no noise.
             rung = replace(rung, p_value=min(rung.p_value, result.rungs[-1].p_value))
-        if rung.p_value * self.share > p_fa or not (rung.passed or was_confirmed):
+        if not was_confirmed and not (rung.passed and self._is_notable(fit)):
             return result
         if veto := self._veto(fit, rung):
             veto = replace(veto, verdict=Verdict.INCONCLUSIVE)
@@ -65,27 +66,50 @@ class StrayJudge:
         same = {name: getattr(new, name) for name in ("verdict", "rungs", "last", "best", "two_f")}
         return replace(result, **same, reason=None, veto=None, doubt=None, peak=None)
 
+    def rung(self, fit: Fit) -> Rung:
+        """The fit as a last stage. Its p-value counts all models, and stands against all `p_fa`."""
+        rules, level, (own, freedom) = self.climber.rules, self.steady.level, self._sum(fit)
+        total, dimensions = (
+            max(own, self.first.two_f / level),
+            fit.expansion.start.coordinates.dimensions,
+        )
+        log_p, allowed = self._log_p(fit), math.log(self.share * rules.p_fa)
+        threshold = optimize.brentq(lambda two_f: log_p(two_f) - allowed, 0, 4 * log_p(0) + 500)
+        seen = Steadying.of(fit)(fit.expansion.phase.observation)
+        return Rung(
+            observation=seen.window(seen.start, seen.span),
+            template=fit.expansion.wave,
+            two_f=level * fit.two_f,
+            freedom=4,
+            templates=0,
+            two_f_expected=level * (4 + max(total - freedom, 0)),
+            two_f_min=level * rules.two_f_min_nested(total, freedom, 4, dimensions, rules.tail(1)),
+            two_f_threshold=level * threshold,
+            p_value=min(math.exp(min(log_p(fit.two_f), 0)) / self.share, 1.0),
+            model=fit.model,
+        )
+
+    def _is_notable(self, fit: Fit) -> bool:
+        """Whether noise is rarely as coherent under this model alone, as a steady wave must be."""
+        return self._log_p(fit)(fit.two_f) <= math.log(AS_NOISE_DOES[-1][1])
+
     def _sum(self, fit: Fit) -> tuple[float, int]:
-        """The StackSlide sum along the fit, or the first stage's if more, and its freedom.
+        """The StackSlide sum along the fit, and its degrees of freedom.
 
         The segments are cut where a window begins and ends, so that the fit's 2F is a part of it.
         """
-        top = fit.expansion
-        cuts = np.flatnonzero(np.diff(np.atleast_1d(top.gain) > 0)) + 1
-        edges = np.union1d(self.first.observation.edges, cuts)
-        own = 2 * float(np.sum(np.abs(fit_in_segments(top.amplitude, top.patterns, edges)[0]) ** 2))
-        more = len(edges) - len(self.first.observation.edges)
-        return max(own, self.first.two_f / self.steady.level), self.first.freedom + 4 * more
+        top, edges = fit.expansion, self.first.observation.edges
+        cut = np.union1d(edges, np.flatnonzero(np.diff(np.atleast_1d(top.gain) > 0)) + 1)
+        fitted = fit_in_segments(top.amplitude, top.patterns, cut)[0]
+        return 2 * float(np.sum(np.abs(fitted) ** 2)), self.first.freedom + 4 * (
+            len(cut) - len(edges)
+        )
 
-    def _least(self, fit: Fit) -> float:
-        rules, dimensions = self.climber.rules, self.steady.start.coordinates.dimensions
-        return rules.two_f_min_nested(*self._sum(fit), 4, dimensions, rules.tail(1))
-
-    def _rung(self, fit: Fit) -> Rung:
-        """Its p-value counts all the models, and so stands against the whole of `p_fa`."""
-        route, level, (total, freedom) = self.steady.route, self.steady.level, self._sum(fit)
+    def _log_p(self, fit: Fit) -> Callable[[float], float]:
+        """ln of how many of this model's trials noise takes to a 2F, on average."""
+        route, (total, freedom) = self.steady.route, self._sum(fit)
         assert route is not None
-        own = max(fit.log_trials, 0) - math.log(self.share)
+        own = max(fit.log_trials, 0)
         region = own + fit.expansion.log_trials + math.log(OTHER_PEAKS)
         whole = max(own + math.log(route.whole_search(route.metric)), region)
 
@@ -98,21 +122,7 @@ class StrayJudge:
             shared = math.log1p(rest * part) + rest * math.log1p(-part)
             return math.log(2) + min(region + shared, whole + plain)
 
-        log_p_fa = math.log(self.climber.rules.p_fa)
-        threshold = optimize.brentq(lambda v: log_p(v) - log_p_fa, 0, 4 * (whole - log_p_fa) + 20)
-        seen = Steadying.of(fit)(fit.expansion.phase.observation)
-        return Rung(
-            observation=seen.window(seen.start, seen.span),
-            template=fit.expansion.wave,
-            two_f=level * fit.two_f,
-            freedom=4,
-            templates=0,
-            model=fit.model,
-            two_f_expected=level * (4 + max(total - freedom, 0)),
-            two_f_min=level * self._least(fit),
-            two_f_threshold=level * threshold,
-            p_value=-math.expm1(-math.exp(min(log_p(fit.two_f), 5))),
-        )
+        return log_p
 
     def _veto(self, fit: Fit, rung: Rung) -> Veto | None:
         climber, data = self.climber, Steadying.of(fit).clean(self.climber.inquiry.data)

@@ -67,13 +67,19 @@ def _fitted(climber: Climber, result: Climb, models: tuple[str, ...], share: flo
         assert result.peak is not None
         demodulated, point = result.peak.demodulated, result.peak.point
         known = demodulated.phase, point, demodulated.heterodyned(point), demodulated.patterns
-        if not (seen := foresee(fitter.of(*known), models)).rival(_HINT):
+        if not (seen := foresee(fitter.of(*known), models, climber.rules.add_spindowns)).rival(
+            _HINT
+        ):
             return _compared(result, seen)
 
+    wave = [rung, *(one for one in rungs if one.segment_duration < _DAILY)][-1].template
     accrual = Accrual.of(inquiry.data, rung.observation, rung.template)
-    like_noise = result.verdict is Verdict.REJECTED or result.doubt is Doubt.KEPT_UP
-    if like_noise and accrual.concentration() > _CONCENTRATED:
-        return result
+    if result.verdict is Verdict.REJECTED or result.doubt is Doubt.KEPT_UP:
+        given = Accrual.of(inquiry.data, rung.observation, inquiry.candidate.doppler)
+        if min(accrual.concentration, given.concentration) > _CONCENTRATED:
+            return result
+        if given.concentration < accrual.concentration:  # The first stage has moved to noise.
+            accrual, wave = given, inquiry.candidate.doppler
     steady = {name: fit for name, fit in seen.fits.items() if name == "steady"}
     snr2 = measured_snr2(rung.two_f / fitter.level, rung.freedom)
     search = ModelSearch(
@@ -81,15 +87,18 @@ def _fitted(climber: Climber, result: Climb, models: tuple[str, ...], share: flo
             fitter, observation=in_search_segments(inquiry.observations), start=climber.start()
         ),
         models,
+        climber.rules.add_spindowns,
         snr2=max(snr2, *(fit.two_f for fit in steady.values()), 0),
         epoch=inquiry.candidate.doppler.ref_time,
         fits=steady,
     )
-    wave = [rung, *(one for one in rungs if one.segment_duration < _DAILY)][-1].template
     found = search.run(wave, _anchors(climber, result, rung, wave, accrual))
     judge = StrayJudge(climber, result, rung, share / (len(models) - 1))
     result = _compared(result, found)
-    return judge.verdict(result, fit) if (fit := found.rival()) else result
+    fit = found.rival(
+        1.0 if steady else 0.0
+    )  # A wave that has fallen behind has no claim to a tie.
+    return judge.verdict(result, fit) if fit else result
 
 
 def _compared(result: Climb, found: Comparison) -> Climb:

@@ -47,10 +47,10 @@ class Comparison:
         return likeliest(*ahead) if ahead else None
 
 
-def foresee(steady: Expansion, models: tuple[str, ...]) -> Comparison:
+def foresee(steady: Expansion, models: tuple[str, ...], add_spindowns: bool) -> Comparison:
     """Compare the models about a steady wave's peak, without a search or a new demodulation."""
     fits = {name: model(steady) for name, model in _FORESEEN.items() if name in models}
-    return Comparison({"steady": steady_fit(steady)} | fits)
+    return Comparison({"steady": steady_fit(steady, add_spindowns)} | fits)
 
 
 @dataclass(eq=False)
@@ -62,6 +62,7 @@ class ModelSearch:
 
     fitter: Fitter
     models: tuple[str, ...]
+    add_spindowns: bool
     snr2: float
     epoch: float
     fits: dict[str, Fit] = field(default_factory=dict)
@@ -72,7 +73,7 @@ class ModelSearch:
 
         Those are dear, so they are drawn only until a fit explains the candidate.
         """
-        self._offer(steady_fit(self.fitter.at(wave)))
+        self._offer(steady_fit(self.fitter.at(wave), self.add_spindowns))
         self._try(self._from_anchor, next(anchors, wave))
         self._try(self._from_walk, wave)
         while (self._glitch_in_reach() or not self._explained()) and (
@@ -85,7 +86,7 @@ class ModelSearch:
 
     def _from_anchor(self, anchor: Doppler) -> None:
         """A window shows where a wave holds, and a large glitch's other side lies beyond."""
-        self._offer(steady_fit(self.fitter.at(anchor)))
+        self._offer(steady_fit(self.fitter.at(anchor), self.add_spindowns))
         if "transient" in self.models or "glitch" in self.models:
             self._offer(window := fit_transient(self.fitter, anchor))
         if "glitch" in self.models:
@@ -96,7 +97,7 @@ class ModelSearch:
         self._offer(walk := fit_walk(self.fitter, wave, self.snr2, self.epoch, self._settled()))
         assert walk.stray is not None
         cycles = walk.stray.cycles(walk.expansion.time)
-        self._offer(steady_fit(walk.expansion, cycles))
+        self._offer(steady_fit(walk.expansion, self.add_spindowns, cycles))
         if "glitch" in self.models and not ("glitch" in self.fits and self._settled()):
             self._offer(glitch_for(self.fitter, walk.expansion, cycles))
 

@@ -5,10 +5,12 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy import stats
+from scipy.special import erf
 
 import mcfollowup
 from tests.support.fake_sfts import DAY, START, Band, source, times
-from tests.support.studies.independent import follow, ladder
+from tests.support.studies.independent import SCO_X1, follow, ladder
 
 DAYS, BATCH, SPACING = 40, 10, 0.04  # and sources in one set of files, and the Hz between them
 MIDDLE = START + DAYS * DAY // 2
@@ -94,10 +96,53 @@ def fitted(kind, count, seed, snr2=SNR2, **followup):
     return pd.concat(rows, ignore_index=True)
 
 
-def pulls(rows, kind):
+def pulls(rows, kind, common=("frequency", "f1dot", "alpha", "delta", "h0")):
     """Each fitted parameter's distance from the truth, in errors, where the model is right."""
     right = rows[rows.model == kind]
-    names = [*PARAMETERS[kind], "frequency", "f1dot", "alpha", "delta", "h0"]
+    names = [*PARAMETERS[kind], *common]
     found = pd.DataFrame({name: right[name] - right[f"true_{name}"] for name in names})
-    found["alpha"] = (found.alpha + np.pi) % (2 * np.pi) - np.pi
+    if "alpha" in found:
+        found["alpha"] = (found.alpha + np.pi) % (2 * np.pi) - np.pi
     return found / right[[f"sigma_{name}" for name in names]].to_numpy()
+
+
+def wandering_sco_x1(count, seed, days=10):
+    """Directed candidates near the frequency and orbit that the source has amid the data."""
+    rows, middle = [], START + days * DAY // 2
+    for k in range(count):
+        starts = times(days, length=300)
+        data = Band(starts, 99.7, 0.6, seed=[seed, k], length=300, steps=8)
+        rng, (effect, truth) = data.rng, _wandering(data.rng)
+        wave = source(rng, 100.0, middle, **SCO_X1)
+        wave |= {"asini": rng.uniform(1.45, 3.25), "tp": middle + rng.uniform(-3e4, 3e4)}
+        truth["snr2"] = _log_uniform(rng, *SNR2)
+        truth |= data.inject(wave, truth["snr2"], **effect)
+        steps = {"frequency": 3e-6, "asini": 3e-4, "tp": 1.0}
+        candidate = wave | {name: wave[name] + rng.uniform(-1, 1) * v for name, v in steps.items()}
+        found = follow(ladder("6 h", directed=True, spindowns=0), data, [candidate])
+        rows.append(found.join(pd.DataFrame([truth]).add_prefix("true_")))
+    return pd.concat(rows, ignore_index=True)
+
+
+def weak_transients(count, seed, two_f=67.0, days=3):
+    """Rectangles with this expected 2F on their window, which a search of all the data barely sees."""
+    rows = []
+    for k, low in enumerate(range(0, count, BATCH)):
+        size = min(BATCH, count - low)
+        data, waves = Band(times(DAYS), 99.9, SPACING * size + 0.16, seed=[seed, k]), []
+        for frequency in 100 + SPACING * np.arange(size):
+            start = START + data.rng.uniform(0, DAYS - days) * DAY
+            wave = source(data.rng, frequency, MIDDLE)
+            data.inject(wave, two_f - 4, window=lambda t, a=start: (t >= a) & (t < a + days * DAY))
+            waves.append(wave)
+        rows.append(follow(ladder(cluster=False), data, waves))
+    return pd.concat(rows, ignore_index=True)
+
+
+def coverage_p(pulls):
+    """The chance that correct errors hold the truth as rarely, within one of them or within two."""
+    tests = [
+        stats.binomtest(int((pulls.abs() < k).sum()), len(pulls), erf(k / 2**0.5), "less")
+        for k in (1, 2)
+    ]
+    return min(1, 2 * min(test.pvalue for test in tests))
