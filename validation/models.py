@@ -26,7 +26,7 @@ def ends(rows):
 
 
 def covers(pulls, names):
-    """Print the shares within one error and two. Those of `names` must be as high as they should."""
+    """Print the shares within one error and two. Those of `names` must not be too low."""
     shares = pd.DataFrame({"one": (pulls.abs() < 1).mean(), "two": (pulls.abs() < 2).mean()})
     print(shares.T.round(3).to_string())
     least = min(study.coverage_p(pulls[name]) for name in names)

@@ -27,6 +27,8 @@ from mcfollowup.store.header import Header
 if TYPE_CHECKING:
     from mcfollowup.analysis.sensitivity import Sensitivity
 
+_JOINED_ROWS = 20_000  # Up to so many are copied into blocks, or pandas warns of each new column.
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Findings:
@@ -43,7 +45,8 @@ class Findings:
     def read(cls, path: Path) -> Self:
         """Read a results file, finished or not."""
         stored = store.read(path)
-        trials = with_clusters(stored.header, pd.DataFrame(stored.table, copy=False))
+        small = len(stored.table["trial"]) <= _JOINED_ROWS
+        trials = with_clusters(stored.header, pd.DataFrame(stored.table, copy=small))
         header, trials = with_list_p_value(stored.header, trials)
         return cls(
             path=path,

@@ -35,7 +35,7 @@ _SIDE_PEAK = 0.75  # of the 2F that the search promised: side peaks end with 0.5
 
 
 def with_retries(climber: Climber, models: Callable[[Climber, Climb], Climb]) -> Climb:
-    """Climb, and again wherever that is called for. `models` has the last word on each set of data."""
+    """Climb, and again wherever that is called for. `models` has the last word on any data."""
     result, inquiry = models(climber, _in_true_noise(climber)), climber.inquiry
     if not climber.vetoes or result.verdict not in (Verdict.VETOED, Verdict.INCONCLUSIVE):
         return result

@@ -124,7 +124,7 @@ class ModelSearch:
         return (self._far(self._best) or self._best.model == "transient") and self._explained()
 
     def _glitch_in_reach(self) -> bool:
-        """Whether a large glitch nearly fits, as it does from a side peak that a walk can follow."""
+        """Whether a large glitch nearly fits, as from a side peak that a walk can follow."""
         glitch, best = self.fits.get("glitch"), self._best
         return bool(
             glitch

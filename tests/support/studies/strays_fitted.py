@@ -125,7 +125,7 @@ def wandering_sco_x1(count, seed, days=10):
 
 
 def weak_transients(count, seed, two_f=67.0, days=3):
-    """Rectangles with this expected 2F on their window, which a search of all the data barely sees."""
+    """Rectangles with this expected 2F on their window, which a whole search barely sees."""
     rows = []
     for k, low in enumerate(range(0, count, BATCH)):
         size = min(BATCH, count - low)
