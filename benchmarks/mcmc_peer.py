@@ -23,14 +23,10 @@ def parameters(doppler):
     return {theirs: float(getattr(doppler, ours)) for theirs, ours in names.items()}
 
 
-def follow_up(pattern, start, segments, settings, seed):
-    """The loudest coherent 2F, the CPU seconds, and PyFstat's coherent 2F as a function.
-
-    The prior is the box around the ladder's starting region, and the walkers start inside that
-    region. The noise floor is known, and nothing is plotted or saved.
-    """
+def prior_and_walkers(start, seed):
+    """The box around a starting region, and points inside the region."""
     rng = np.random.default_rng(seed)
-    origin, observation = start.coordinates.base, start.phase.observation
+    origin = start.coordinates.base
     np.random.seed(seed)  # noqa: NPY002  (the sampler draws from it)
     prior, inside = parameters(origin), [parameters(start.draw(rng)) for _ in range(1000)]
     for point in inside:
@@ -40,11 +36,28 @@ def follow_up(pattern, start, segments, settings, seed):
         if np.ptp(values) > 1e-14 * abs(value):
             low, high = value + 1.1 * (np.array([values.min(), values.max()]) - value)
             prior[name] = {"type": "unif", "lower": low, "upper": high}
+    return prior, inside
 
-    class Search(pyfstat.MCMCFollowUpSearch):
+
+def starting_at(points, sampler):
+    """The class `sampler`, with its walkers at the first of these points."""
+
+    class Search(sampler):
         def _generate_initial_p0(self):
-            points = np.array([[point[name] for name in self.theta_keys] for point in inside])
-            return points[: self.ntemps * self.nwalkers].reshape(self.ntemps, self.nwalkers, -1)
+            places = np.array([[point[name] for name in self.theta_keys] for point in points])
+            return places[: self.ntemps * self.nwalkers].reshape(self.ntemps, self.nwalkers, -1)
+
+    return Search
+
+
+def follow_up(pattern, start, segments, settings, seed):
+    """The loudest coherent 2F, the CPU seconds, and PyFstat's coherent 2F as a function.
+
+    The prior is the box around the ladder's starting region, and the walkers start inside that
+    region. The noise floor is known, and nothing is plotted or saved.
+    """
+    origin, observation = start.coordinates.base, start.phase.observation
+    prior, inside = prior_and_walkers(start, seed)
 
     stages = [((settings.steps, 0), count) for count in segments[:-1]]
     with (
@@ -52,7 +65,7 @@ def follow_up(pattern, start, segments, settings, seed):
         warnings.catch_warnings(action="ignore"),
         contextlib.redirect_stderr(io.StringIO()),
     ):
-        search = Search(
+        search = starting_at(inside, pyfstat.MCMCFollowUpSearch)(
             theta_prior=prior,
             tref=origin.ref_time,
             label="peer",

@@ -32,4 +32,5 @@ def with_list_p_value(header: Header, trials: pd.DataFrame) -> tuple[Header, pd.
     with np.errstate(divide="ignore"):
         p = -np.expm1(list_size(header, trials) * np.log1p(-trials["p_value"]))
     columns = (*header.columns, P_VALUE_LIST)
-    return replace(header, columns=columns), pd.concat([trials, p.rename("p_value_list")], axis=1)
+    parts = [trials.drop(columns=P_VALUE_LIST.name, errors="ignore"), p.rename(P_VALUE_LIST.name)]
+    return replace(header, columns=columns), pd.concat(parts, axis=1)

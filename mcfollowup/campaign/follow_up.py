@@ -165,11 +165,14 @@ class FollowUp:
 
     def _cause(self, leader: int, row: Row, spread: Spread) -> tuple[int, Row] | None:
         """Another leader and its row, if that is confirmed at a higher peak of the same source."""
-        from mcfollowup.followup.clustering.confirmed import explains, related  # Numba
+        from mcfollowup.followup.clustering.confirmed import explains, related, same_stray  # Numba
 
         assert self.setup.archive is not None
         if not (near := self._neighbours.of(leader)):
             return None
+        if row.get("model", "steady") != "steady":  # No steady wave can be taken out of it.
+            rows = ((other, self._follow(other, spread)) for other in near)
+            return next(((k, one) for k, one in rows if same_stray(one, row, k < leader)), None)
         with collecting(), suppress(OutOfReach):
             peak, pair = (
                 Doppler.from_record(row),

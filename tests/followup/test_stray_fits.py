@@ -138,16 +138,17 @@ def test_the_p_values_of_strays_in_a_searchs_loudest_noise_are_not_too_small():
         assert excess_p(rows[f"p_{name}"]) > ALPHA / 3
 
 
-def test_a_narrow_band_is_said_to_cut_the_search_short():
+@pytest.mark.parametrize(("effect", "model"), [({"wander": 2e-6}, "wandering"), ({}, None)])
+def test_the_narrowest_band_serves_a_walk_and_says_that_it_has_no_room_for_a_glitch(effect, model):
     data = Band(times(20), 99.985, 0.03, seed=SEED)
     wave = source(data.rng, 100.0, START + 10 * DAY, alpha=4.71, delta=1.16)
-    data.inject(wave, 2000, window=lambda time: time < START + 10 * DAY)
+    data.inject(wave, 2000, **(effect or {"glitch": (START + 12 * DAY, -1.3e-3, 0)}))
     kept = slice(16, -15)  # eleven bins to each side
     data.first, data.frequency = data.first + kept.start, data.frequency[kept]
     data.bins = {name: bins[:, kept] for name, bins in data.bins.items()}
     row = follow(ladder("1 d", {"sqrt_sx": 1e-23}), data, [wave]).iloc[0]
-    assert row.model == "transient"
-    assert "too narrow to search every model" in row.message
+    assert (row.get("model"), row.status) == (model, "ok")
+    assert ("too narrow to search every model" in row.message) == (not model)
 
 
 @pytest.mark.parametrize(

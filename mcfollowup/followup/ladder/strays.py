@@ -98,7 +98,10 @@ def _fitted(climber: Climber, result: Climb, models: tuple[str, ...], share: flo
     fit = found.rival(
         1.0 if steady else 0.0
     )  # A wave that has fallen behind has no claim to a tie.
-    return judge.verdict(result, fit) if fit else result
+    try:
+        return judge.verdict(result, fit) if fit else result
+    except OutOfReach:
+        return replace(result, cut_short=True)
 
 
 def _compared(result: Climb, found: Comparison) -> Climb:

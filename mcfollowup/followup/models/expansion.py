@@ -131,9 +131,11 @@ class Expansion:
 
     @cached_property
     def _slopes(self) -> Array:
+        return self._centred(self.phase.slopes)
+
+    def _centred(self, rows: Array) -> Array:
         """Less their mean, which the amplitudes take up, so that no large terms cancel."""
-        slopes = self.phase.slopes
-        return slopes - (slopes @ self.stiffness / self.stiffness.sum())[:, None]
+        return rows - (rows @ self.stiffness / self.stiffness.sum())[:, None]
 
     @cached_property
     def coupling(self) -> Array:
@@ -182,8 +184,12 @@ class Expansion:
         scale = own.diagonal() ** -0.5
         lower = linalg.cholesky(own * scale * scale[:, None] + 1e-14 * np.eye(len(own)), lower=True)
         root = linalg.solve_triangular(lower, np.diag(scale), lower=True)
-        shared = root @ (extra.rows @ self.coupling.T)
-        return self.fisher - shared.T @ shared, -root.T @ shared, root.T @ root
+        covariance = root.T @ root
+        follows = -covariance @ (extra.rows @ self.coupling.T)
+        # From what is left of each row, as a difference of two matrices would lose all its digits.
+        left = self._centred(self._slopes + (extra.rows.T @ follows).T)
+        fisher = self.information(left, self.absorbed) + follows.T @ extra.precision @ follows
+        return fisher, follows, covariance
 
     def climbed(
         self, extra: Extra | None = None, values: Array | None = None

@@ -39,4 +39,5 @@ def steady_fit(about: Expansion, add_spindowns: bool, cycles: Array | float = 0.
         )
         return Fit(model="steady", expansion=about, two_f=two_f, log_trials=trials)
 
-    return likeliest(*map(with_first, range(phases, len(rows) + 1)))
+    plain = Fit(model="steady", expansion=about, two_f=2 * height, log_trials=0.0)
+    return likeliest(plain, *map(with_first, range(phases, len(rows) + 1)))

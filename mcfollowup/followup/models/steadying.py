@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcfollowup.arrays import Array
+from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.models.fit import Fit
 from mcfollowup.kernels import cos_sin, f32, kernel
 from mcfollowup.observation.observation import Observation
@@ -13,7 +14,9 @@ from mcfollowup.signals.fast_track import fast_track
 from mcfollowup.signals.source import Doppler
 from mcfollowup.signals.strays import Stray, Transient
 
-_TAPS = 12  # bins on each side that a shift draws on; it loses at most 2 / (pi^2 12) of SNR^2
+_TAPS = 12, 2
+"""Bins on each side that a shift draws on, and those that every band has room for. A shift of x
+bins loses 2 sin^2(pi x) / (pi^2 taps) of SNR^2."""
 _OFF = 0.01  # an SFT with less gain is left out
 
 
@@ -61,8 +64,15 @@ class _Steadied:
             return
         time = wave.ref_time + fast_track(observation, wave).tau
         whole, part = np.divmod(stray.hertz(time) * observation.sft_duration + 0.5, 1)
-        first = first_bin + whole.astype(np.int64) - _TAPS
-        planes = read_planes(self.data, observation, first, out.shape[1] + 2 * _TAPS)
+
+        def read(taps: int) -> Array:
+            first = first_bin + whole.astype(np.int64) - taps
+            return read_planes(self.data, observation, first, out.shape[1] + 2 * taps)
+
+        try:
+            planes = read(_TAPS[0])
+        except OutOfReach:
+            planes = read(_TAPS[1])
         _add_shifted(out, planes, part - 0.5, stray.cycles(time) + whole / 2)
 
 
@@ -74,10 +84,11 @@ def _add_shifted(out: Array, planes: Array, shift: Array, cycles: Array) -> None
     which keeps the noise's.
     """
     count, n = out.shape[1:]
-    weights, power = np.empty((2 * _TAPS + 1, n), f32), np.zeros(n, f32)
-    for m in range(2 * _TAPS + 1):
+    taps = (planes.shape[1] - count) // 2
+    weights, power = np.empty((2 * taps + 1, n), f32), np.zeros(n, f32)
+    for m in range(2 * taps + 1):
         for i in range(n):
-            weights[m, i] = 1 if m == _TAPS else shift[i] / (shift[i] - (m - _TAPS))
+            weights[m, i] = 1 if m == taps else shift[i] / (shift[i] - (m - taps))
             power[i] += weights[m, i] ** 2
     cos, sin = np.empty(n, f32), np.empty(n, f32)
     for i in range(n):
@@ -85,7 +96,7 @@ def _add_shifted(out: Array, planes: Array, shift: Array, cycles: Array) -> None
         cos[i], sin[i] = c / np.sqrt(power[i]), s / np.sqrt(power[i])
     for j in range(count):
         x, y = np.zeros(n, f32), np.zeros(n, f32)
-        for m in range(2 * _TAPS + 1):
+        for m in range(2 * taps + 1):
             for i in range(n):
                 x[i] += weights[m, i] * planes[0, j + m, i]
                 y[i] += weights[m, i] * planes[1, j + m, i]

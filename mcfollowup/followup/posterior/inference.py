@@ -63,7 +63,7 @@ def posterior_of(
     rng, peak = np.random.default_rng(seed), climb.peak.point
     region = PriorRegion.of_start(climb.start, peak, rng)
     known = data, observation, region, peak[None], ref_time, priors
-    level = climb.route.level if climb.route else 1.0
+    level = climb.level
     return infer(*known, rng=rng, effective=effective, level=level)
 
 
