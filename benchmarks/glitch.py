@@ -129,9 +129,7 @@ def compare(count, directed):
         cases = [make(k + 1, f"{folder}/{k}", directed) for k in range(count)]
         how, runs = lightest(cases)
         fits = [ours(work, start.coordinates.base) for _, start, work, _ in cases[: len(runs)]]
-    print(
-        f"{how}\n\n| PyFstat's 2F | Its 2F at our fit | Our 2F | PyFstat | Ours |\n|---|---|---|---|---|"
-    )
+    print(f"{how}\n\n| PyFstat's 2F | Its 2F at our fit | Our 2F | PyFstat | Ours |\n{'|---' * 5}|")
     met = True
     for (two_f, taken, statistic), (row, own) in zip(runs, fits, strict=True):
         steps = [row.get(f"glitch_{name}", math.nan) for name in ("time", "frequency", "f1dot")]

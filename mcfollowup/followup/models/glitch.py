@@ -99,8 +99,9 @@ class _Scan:
         slope, covariance = (to_cut @ sums[..., 3:4])[..., 0], _covariance(fisher)
         steps = np.einsum("kij,kj->ki", covariance, slope)
         two_f = 2 * height + np.sum(steps * slope, axis=1)
-        logs = two_f / 2 - _log_trials(steps, covariance, data.span, data.span / _CUTS / 3)
-        logs += np.log(counts / _CUTS)
+        blur = np.hypot(covariance[:, 0, 0] ** 0.5, steps[:, 1] * data.span / _CUTS / math.sqrt(12))
+        logs = two_f / 2 - _log_trials(steps, covariance, data.span)
+        logs += np.log(counts / _CUTS * _phase_prior(steps[:, 0], blur))
         return cls(times, steps, two_f, logs)
 
     @property
@@ -130,17 +131,21 @@ def _covariance(fisher: Array) -> Array:
     return np.linalg.inv(fisher * outer + 1e-12 * np.eye(3)) * outer
 
 
-def _log_trials(steps: Array, covariance: Array, span: float, sigma_time: float) -> Array:
-    """ln of the prior's volume over the peak's, for (..., 3) steps at a time with this error."""
+def _log_trials(steps: Array, covariance: Array, span: float) -> Array:
+    """ln of the prior's volume over the peak's, for (..., 3) steps with any jump in phase."""
     sigmas = np.sqrt(np.abs(np.einsum("...ii->...i", covariance)))
     least = np.array([0.1 / span, 1 / span**2])  # below which a step does nothing
     sizes = np.sqrt(steps[..., 1:] ** 2 + sigmas[..., 1:] ** 2 + least**2)
     volume = np.prod(2 * np.log(np.maximum(REACH / least, math.e)) * sizes, axis=-1)
     volume /= 1 + (2 * _SPIN_UP - 1) * special.erf(steps[..., 1] / sigmas[..., 1] / math.sqrt(2))
-    jump, blur = steps[..., 0], np.hypot(sigmas[..., 0], steps[..., 1] * sigma_time)
-    unbroken = np.exp(-(((jump - np.rint(jump)) / blur) ** 2) / 2) / (math.sqrt(math.tau) * blur)
-    volume *= np.maximum(math.sqrt(math.tau) * sigmas[..., 0], 2 / (1 + unbroken))
+    volume *= np.maximum(math.sqrt(math.tau) * sigmas[..., 0], 1)
     return np.log(volume) - np.linalg.slogdet(math.tau * covariance)[1] / 2
+
+
+def _phase_prior(cycles: Array, blur: Array) -> Array:
+    """The prior's density at these jumps in phase, which are known only to within `blur` cycles."""
+    turns, blur = cycles - np.rint(cycles) + np.arange(-2, 3)[:, None], np.minimum(blur, 0.5)
+    return (1 + np.exp(-((turns / blur) ** 2) / 2).sum(axis=0) / (math.sqrt(math.tau) * blur)) / 2
 
 
 def glitch_for(fitter: Fitter, about: Expansion, cycles: Array) -> Fit:
@@ -151,15 +156,13 @@ def glitch_for(fitter: Fitter, about: Expansion, cycles: Array) -> Fit:
 
 def fit_glitch(fitter: Fitter, wave: Doppler, jump: Jump) -> Fit:
     """Fit the steps and the time in turn, from a wave and a glitch that nearly fit."""
-    about, steps = (near := fitter.at(wave, jump)).climbed(jump.extra(near.time), jump.steps)
+    about, jump, extra, covariance = _stepped(fitter.at(wave, jump), jump)
     for _ in range(_ROUNDS):
-        jump, height = Jump.of(jump.time, steps), about.two_f
-        about, jump, time, log_times = _timed(fitter, about.wave, jump)
-        about, steps = about.climbed(extra := jump.extra(about.time), jump.steps)
+        height = about.two_f
+        about, jump, time, log_times = _timed(fitter, about.wave, jump, covariance[0, 0] ** 0.5)
+        about, jump, extra, covariance = _stepped(about, jump)
         if about.two_f < height + 0.5:
             break
-    jump = Jump.of(jump.time, steps)
-    covariance = _covariance(about.information(extra.rows, about.taken))
     spread, sigmas = _Scan.of(about, jump.cycles(about.time)).spread, covariance.diagonal() ** 0.5
     sigma_time = math.hypot(time[1], spread[0])
     errors = {
@@ -173,8 +176,7 @@ def fit_glitch(fitter: Fitter, wave: Doppler, jump: Jump) -> Fit:
         model="glitch",
         expansion=about,
         two_f=about.two_f,
-        log_trials=float(_log_trials(steps, covariance, fitter.observation.span, sigma_time))
-        + log_times,
+        log_trials=float(_log_trials(jump.steps, covariance, fitter.observation.span)) + log_times,
         stray=jump,
         extra=extra,
         values=jump.at(time[0]).columns(),
@@ -182,8 +184,15 @@ def fit_glitch(fitter: Fitter, wave: Doppler, jump: Jump) -> Fit:
     )
 
 
+def _stepped(about: Expansion, jump: Jump) -> tuple[Expansion, Jump, Extra, Array]:
+    """The best steps at the glitch's time, their rows, and their covariance."""
+    about, steps = about.climbed(extra := jump.extra(about.time), jump.steps)
+    covariance = _covariance(about.information(extra.rows, about.taken))
+    return about, Jump.of(jump.time, steps), extra, covariance
+
+
 def _timed(
-    fitter: Fitter, wave: Doppler, jump: Jump
+    fitter: Fitter, wave: Doppler, jump: Jump, sigma_phase: float
 ) -> tuple[Expansion, Jump, tuple[float, float], float]:
     """Move the glitch to where the data change from the one side's wave to the other's.
 
@@ -199,7 +208,10 @@ def _timed(
     first = np.flatnonzero(np.diff(starts) > 1) + 1  # Detectors' SFTs that start together stay so.
     logs = np.cumsum(gains[::-1])[::-1][first]
     times, widths = (time[first] + time[first - 1]) / 2, np.diff(starts)[first - 1]
-    weights, best = np.exp(logs - logs.max()) * widths, float(times[logs.argmax()])
+    blur = np.hypot(sigma_phase, jump.frequency * widths / math.sqrt(12))
+    weights = np.exp(logs - logs.max()) * widths
+    weights *= _phase_prior((_shift(times - jump.time) @ jump.steps)[:, 0], blur)
+    best = float(times[logs.argmax()])
     matter = weights > 1e-9
     measured = median_and_sigma(times[matter], weights[matter], widths[matter])
     return cut(best), jump.at(best), measured, math.log(widths.sum() / weights.sum())
