@@ -24,7 +24,7 @@ from mcfollowup.job.setup import Setup
 from mcfollowup.signals.source import Doppler
 
 SPACING, MARGIN = 0.025, 0.07  # Hz between noise candidates, and beyond the outermost
-PEER = mcmc.Settings(20, 1, 100)  # the heaviest that has been tried; it does not find the signal
+PEER = mcmc.Settings(40, 1, 100)  # the heaviest that has been tried; it does not find the signal
 
 
 def loudest_noise(data, count, seed, top=1):
