@@ -134,7 +134,8 @@ def compare(count, directed):
     for (two_f, taken, statistic), (row, own) in zip(runs, fits, strict=True):
         steps = [row.get(f"glitch_{name}", math.nan) for name in ("time", "frequency", "f1dot")]
         at_ours = statistic(Doppler.from_record(row), *steps) if row.get("model") == "glitch" else 0
-        print(f"| {two_f:.1f} | {at_ours:.1f} | {row['two_f']:.1f} | {taken:.1f} s | {own:.3f} s |")
+        values = f"{two_f:.1f} | {at_ours:.1f} | {row['two_f']:.1f}"
+        print(f"| {values} | {taken:.1f} s | {own:.3f} s |")
         met &= row.get("model") == "glitch" and row["two_f"] >= two_f - EXTRA
     ratio = sum(run[1] for run in runs) / sum(fit[1] for fit in fits)
     print(f"\n{ratio:.0f} times as fast (must reach {MUST}, aim {AIM})")

@@ -3,7 +3,6 @@
 The parts are disturbances, weave, signals, crossing and off-source; by default all of them run.
 """
 
-import argparse
 import time
 
 import numpy as np
@@ -23,7 +22,7 @@ from tests.support.studies.lines import (
     uniformity,
 )
 from tests.support.studies.verdicts import setup_of, verdicts
-from validation.verdicts import check, tally
+from validation.verdicts import check, run_parts, tally
 
 
 def disturbances(scale, seed):
@@ -117,17 +116,5 @@ PARTS = {
 }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART")
-    parser.add_argument("--scale", type=float, default=1.0, help="a factor on every sample's size")
-    parser.add_argument("--seed", type=int, default=2026)
-    options = parser.parse_args()
-    if unknown := set(options.parts) - set(PARTS):
-        parser.error(f"no part {unknown.pop()!r}; use {', '.join(PARTS)}")
-    results = [PARTS[name](options.scale, options.seed) for name in options.parts or PARTS]
-    raise SystemExit(not all(results))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(PARTS, __doc__)

@@ -4,7 +4,6 @@ The parts are glitch, transient, wandering, sco-x1, weak, steady and noise; by d
 `validation.lines disturbances` counts the lines that pass.
 """
 
-import argparse
 from functools import partial
 
 import pandas as pd
@@ -16,7 +15,7 @@ from tests.support.studies.lines import SIGNALS
 from tests.support.studies.selected_noise import excess_p, loudest_noise, p_values_of_strays
 from tests.support.studies.straying import MISCALIBRATED
 from tests.support.studies.verdicts import verdicts
-from validation.verdicts import check
+from validation.verdicts import check, run_parts
 
 
 def ends(rows):
@@ -82,12 +81,4 @@ PARTS = {name: partial(kind, name) for name in ("glitch", "transient", "wanderin
 PARTS |= {"sco-x1": sco_x1, "weak": weak, "steady": steady, "noise": noise}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART")
-    parser.add_argument("--scale", type=float, default=1.0, help="a factor on the sample sizes")
-    parser.add_argument("--seed", type=int, default=2026)
-    options = parser.parse_args()
-    if unknown := set(options.parts) - set(PARTS):
-        parser.error(f"there is no part {unknown.pop()}; choose from {', '.join(PARTS)}")
-    held = [PARTS[name](options.scale, options.seed) for name in options.parts or PARTS]
-    raise SystemExit(not all(held))
+    run_parts(PARTS, __doc__)

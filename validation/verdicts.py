@@ -1,5 +1,7 @@
 """Printing a check's counts, and whether it holds."""
 
+import argparse
+
 import pandas as pd
 import scipy.linalg  # noqa: F401  (loads the BLAS that the kernels call, so that it can be limited)
 
@@ -29,3 +31,16 @@ def tally(groups):
 def check(holds, sentence):
     print(f"{'ok  ' if holds else 'MISS'} {sentence}\n", flush=True)
     return bool(holds)
+
+
+def run_parts(parts, description):
+    """Run the parts that the command names, or all. Each takes a scale and a seed, and may miss."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    parser.add_argument("--scale", type=float, default=1.0, help="a factor on every sample's size")
+    parser.add_argument("--seed", type=int, default=2026)
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"no part {unknown.pop()!r}; use {', '.join(parts)}")
+    results = [parts[name](options.scale, options.seed) for name in options.parts or parts]
+    raise SystemExit(not all(results))
