@@ -23,6 +23,7 @@ CHECKS = (
     "straying",
     "models",
     "binaries",
+    "hough_binary",
     "wide_accuracy",
     "kills",
     "plans",

@@ -11,6 +11,7 @@ from mcfollowup.arrays import Array
 from mcfollowup.fstat.local.demodulated import DemodulationCache, PiecewiseStatistic
 from mcfollowup.fstat.local.groups import Groups
 from mcfollowup.fstat.local.slid import SlidStatistic
+from mcfollowup.fstat.tracks.cache import TableCache
 from mcfollowup.search.spread import Spread
 from mcfollowup.space.balls import Balls, Bank
 
@@ -53,6 +54,9 @@ def loudest(parts: Iterable[Found]) -> Found:
 
 def search_points(cache: DemodulationCache, edges: Array, points: Array) -> Found:
     """The loudest points in the segments that start at these SFTs. Many get a rough rank first."""
+    if isinstance(cache, TableCache):
+        tables = cache.tables(points, points[:, None])
+        return loudest(Found(points[k], one(points[k]), one.freedom, len(k)) for one, k in tables)
     parts = []
     for shared, which, near in cache.divide(edges, points):
         if isinstance(shared, SlidStatistic):

@@ -36,6 +36,11 @@ class Coordinates(ParameterSpace):
 
     base: Doppler
 
+    @property
+    def node(self) -> float | None:
+        """That of `base`. A point may have another node nearer the reference time."""
+        return self.base.tasc if self.orbit else None
+
     def point(self, doppler: Doppler) -> Array:
         doppler = doppler.at(self.base.ref_time)
         offsets = dict(zip(SPINS, doppler.spins - self.base.spins, strict=True))
@@ -51,12 +56,13 @@ class Coordinates(ParameterSpace):
             values |= {"delta": math.atan2(z, math.hypot(x, y))}
         return orbit.moved(replace(self.base, **values), {k: offsets[k] for k in self.orbit})
 
-    def orbit_reach(self, span: float) -> Array:
+    def orbit_reach(self, span: float, segment: float = math.inf) -> Array:
         """(size,) the offsets in the orbit at which the phase bends by half a radian; else inf."""
         reach = np.full(self.size, np.inf)
         if self.orbit:
             base = self.base
-            angle = min((math.tau * base.frequency * base.asini) ** -0.5, 0.2)
+            swing = math.tau * base.frequency * base.asini * orbit.turn_in_segment(base, segment)
+            angle = min(swing**-0.5, 0.2)
             node = base.period / math.tau
             scales = {"asini": base.asini, "tasc": node, "period": 2 * node * base.period / span}
             for k, name in enumerate(self.orbit, len(self.spins)):

@@ -53,6 +53,11 @@ class ParameterSpace:
         """The coordinates in which the phase is linear, where the sky is a vector of three."""
         return len(self.linear) + 3 * self.sky
 
+    @property
+    def node(self) -> float | None:
+        """The GPS time near which `tasc` is counted, if not each wave's reference time."""
+        return None
+
     def slopes(self, path: Track, sky_axes: Array | None = None) -> Array:
         """(2, size, n) the derivatives of each SFT's phase (cycles), and of its frequency (Hz).
 
@@ -66,7 +71,7 @@ class ParameterSpace:
             while len(powers) < order + 2:
                 powers.append(powers[-1] * path.tau / len(powers))
             both[1, k], both[0, k] = powers[order : order + 2]
-        both[:, len(self.spins) : inner] = phase_slopes(path, self.orbit)
+        both[:, len(self.spins) : inner] = phase_slopes(path, self.orbit, self.node)
         if self.sky:
             np.matmul(axes, geometry.position, out=both[0, inner:])
             np.matmul(axes, geometry.velocity, out=both[1, inner:])

@@ -50,7 +50,7 @@ class StartRegion:
 
     def balls(self, metric: Array, mismatch: float, centres: Array, linear: bool = True) -> Balls:
         """Balls of this mismatch, no wider than the region or than the phase is `linear`."""
-        reach = _linear(self.coordinates, self.phase.observation) * (1 if linear else 5)
+        reach = _linear(self.coordinates, self.phase.observation, metric) * (1 if linear else 5)
         limits = np.minimum(self.limits, reach)
         return Balls(self.coordinates, metric / mismatch + np.diag(limits**-2.0), centres)
 
@@ -204,7 +204,10 @@ class Uncertainty:
         return replace(start, mismatch=None, limits=np.where(np.isinf(limits), bands, limits))
 
 
-def _linear(coordinates: Coordinates, observation: Observation) -> Array:
-    reach = coordinates.orbit_reach(observation.span)
+def _linear(coordinates: Coordinates, observation: Observation, metric: Array) -> Array:
+    """Segments of length T have the metric (pi T)^2 / 3 in the frequency."""
+    searched = "frequency" in coordinates.spins
+    segment = math.sqrt(3 * metric[0, 0]) / math.pi if searched else math.inf
+    reach = coordinates.orbit_reach(observation.span, segment)
     reach[len(coordinates.linear) :] = _WIDEST_SKY
     return reach

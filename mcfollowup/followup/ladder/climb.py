@@ -15,7 +15,7 @@ from mcfollowup.followup.ladder.constants import (
     POLISHED,
     WORTH_A_VETO,
 )
-from mcfollowup.followup.ladder.first_stage import search_start
+from mcfollowup.followup.ladder.first_stage import first_cache, search_start
 from mcfollowup.followup.ladder.measurement import Peak, final_peak
 from mcfollowup.followup.ladder.plan import first_search
 from mcfollowup.followup.ladder.route import Route
@@ -27,6 +27,7 @@ from mcfollowup.followup.method import Budget, Change, Inquiry
 from mcfollowup.followup.outcome import Reason, Status, Verdict, Veto
 from mcfollowup.followup.vetoes import allowed_loss, screen
 from mcfollowup.fstat.local.demodulated import DemodulatedSFTs, DemodulationCache
+from mcfollowup.fstat.tracks.cache import for_stage
 from mcfollowup.observation.observation import Observation
 from mcfollowup.search.peaks import Found, loudest, search_bank, search_points
 from mcfollowup.space.start import StartRegion, Uncertainty
@@ -114,7 +115,7 @@ class _Ascent:
         inquiry, start = self.climber.inquiry, self.start
         search = inquiry.observations.search
         self._afford(first_search(start)[0], search)
-        cache = DemodulationCache(inquiry.data, search, start.coordinates)
+        cache = first_cache(start, inquiry.data)
         found = search_start(start, cache, inquiry.spread)
         if start.cluster_members is not None:
             found = loudest([found, search_points(cache, search.edges, start.cluster_members)])
@@ -142,6 +143,7 @@ class _Ascent:
         self._afford(sum(bank.count for bank in banks), observation)
         if observation.geometry is not cache.observation.geometry:
             cache = DemodulationCache(inquiry.data, observation, self.start.coordinates)
+        cache = for_stage(cache, self.start.phase, observation, banks)
         self.stage = replace(self.stage, cache=cache, observation=observation)
         parts = (search_bank(cache, observation.edges, bank, inquiry.spread) for bank in banks)
         return self.stage.peaks(loudest(parts))
@@ -228,12 +230,14 @@ class _Ascent:
         if total is not None and self.route.share is None:
             # The tops of the sum's peak and sidebands have their own count. Each template of the
             # first stage's bank stands for its share of the region, with its side peaks and ridges.
-            top, noise = max(total, self.route.first), self.stage.level * freedom
+            noise = self.stage.level * freedom
+            shift = noise - self.stage.level * self.route.first_freedom  # It varies on the sky.
+            top, sums = max(total, self.route.first + shift), self.sums + shift
             at_top = start.trials_within(metric, peak_width(top, noise))
             each = start.independent_trials(metric, height, 0) / start.templates
-            tops = np.append(top, self.rivals)
+            tops = np.append(top, self.rivals + shift)
             trials = np.repeat([min(at_top, test.trials), each], [len(tops), len(self.sums)])
-            sums = self.sums + POLISHED / 2 * np.maximum(self.sums - noise, 0)
+            sums += POLISHED / 2 * np.maximum(sums - noise, 0)
             test = replace(test, trials=trials, total=np.append(tops, np.minimum(sums, top)))
         threshold = test.threshold(self.climber.rules.p_fa)
         return replace(rung, two_f=two_f, p_value=test.p_value(two_f), two_f_threshold=threshold)

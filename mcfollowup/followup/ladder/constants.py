@@ -45,6 +45,10 @@ LONGEST_STEP = 6.0
 """The most that segments lengthen in one stage. Beyond it a region's true shape shows, and a break
 in coherence is hard to place."""
 
+DOUBLING = 2.5
+"""The same for an orbit that is searched from short segments. Noise climbs far from those, and its
+regions widen as it fades. In six dimensions a step of 4 then takes 40 times the templates of 2."""
+
 NEARLY = 0.9
 """A value counts as within reach of a threshold from this share of it on: the last climb to a
 peak's top regains up to `ROUNDING`, and the foreseen threshold is only approximate."""

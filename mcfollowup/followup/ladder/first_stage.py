@@ -6,14 +6,24 @@ import numpy as np
 
 from mcfollowup.followup.ladder.plan import TOPLIST, swept_rows, wide_box
 from mcfollowup.fstat.local.demodulated import DemodulationCache
+from mcfollowup.fstat.tracks.cache import for_stage
+from mcfollowup.fstat.tracks.cost import bank_of, region_cost
 from mcfollowup.search.peaks import Found, loudest, search_bank, search_points, search_rows
 from mcfollowup.search.region import search_box
 from mcfollowup.search.spread import Spread
+from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.space.balls import MISMATCH, Bank
 from mcfollowup.space.start import StartRegion
 
 _AROUND = 0.7  # the mismatch around each peak of a wide search that is filled in
 _GRID_LOSS = 0.5  # of the loudest peak's excess over noise, what a rival may lack on the grid
+
+
+def first_cache(start: StartRegion, data: SFTs) -> DemodulationCache:
+    """What the first stage searches with: an orbit in short segments has tables."""
+    search = start.phase.observation
+    banks = [bank_of(start)] if region_cost(start) and not wide_box(start) else []
+    return for_stage(DemodulationCache(data, search, start.coordinates), start.phase, search, banks)
 
 
 def search_start(start: StartRegion, cache: DemodulationCache, spread: Spread) -> Found:

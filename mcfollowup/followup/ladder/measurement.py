@@ -171,8 +171,9 @@ def _named(coordinates: Coordinates, wave: Doppler, time: float) -> tuple[tuple[
             cos, sin = math.cos(wave.argp), math.sin(wave.argp)
             turn = (cos * eta - sin * kappa) / max(wave.ecc, 1e-12)
             rows |= {"ecc": cos * kappa + sin * eta, "argp": turn}
+        node = wave.at(coordinates.base.tasc).tasc
         for name, epoch in (("tasc", wave.at(time).tasc), ("tp", wave.tp)):
-            rows[name] = tasc + period * (epoch - wave.tasc) / wave.period
+            rows[name] = tasc + period * (epoch - node) / wave.period
         rows["tp"] = rows["tp"] + turn * wave.period / math.tau
         rows = {name: row for name, row in rows.items() if name not in ("kappa", "eta")}
     return tuple(rows), np.array(list(rows.values())).reshape(len(rows), len(unit))

@@ -10,8 +10,10 @@ from scipy import special
 from mcfollowup.followup.ladder.constants import POLISHED
 from mcfollowup.followup.ladder.route import Route
 from mcfollowup.followup.ladder.rules import Rules, most_balls, segment_length
+from mcfollowup.followup.ladder.significance import too_loud_for_noise
 from mcfollowup.followup.method import Budget
 from mcfollowup.fstat import cost
+from mcfollowup.fstat.tracks.cost import later_cost, region_cost
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.search.division import box_cost, divide
 from mcfollowup.space.balls import MISMATCH
@@ -26,6 +28,7 @@ _NODES, _ITERATIONS = 9, 12  # values of the rest of the sum, and steps to each 
 # The loudest noise of a later stage lies so many standard deviations and then so much above the
 # mean, roughly. That serves only the forecast of time.
 _NOISE_SIGMAS, _NOISE_ABOVE = 5.0, 40.0
+_RARE = 1e15  # templates: noise beyond the loudest of so many is too rare to count in a forecast
 _MOST_PEAKS = 12  # that noise leaves so far apart that they share nothing
 
 
@@ -40,7 +43,13 @@ def wide_box(start: StartRegion) -> Box | None:
         sky = float(start.limits[-1])
         nearest_pole = min(abs(coordinates.base.delta) + sky, math.pi / 2)
         widths |= {"alpha": min(sky / math.cos(nearest_pole), math.pi), "delta": sky}
-    return Box(coordinates.base, widths)
+    box, data = Box(coordinates.base, widths), start.phase.observation
+    if by_tables := region_cost(start):
+        rival = 3 * cost.toplist_cost(data, TOPLIST)  # Each orbit needs its own metric too.
+        if by_tables > rival:  # Only now is it worth laying the grid.
+            rival += sum(part.nanoseconds for part in divide(data, box, MISMATCH))
+        return box if rival < by_tables else None
+    return box
 
 
 def swept_rows(start: StartRegion) -> tuple[int, float] | None:
@@ -81,6 +90,8 @@ def first_search(start: StartRegion) -> tuple[float, float]:
     elif box := wide_box(start):
         templates, seconds = box_cost(data, box, MISMATCH, top=TOPLIST)
         seconds += cost.seconds(cost.stage_cost(len(data), 0, 1, 0, TOPLIST / 2))
+    elif by_tables := region_cost(start):
+        seconds = cost.seconds(by_tables)
     else:
         seconds = cost.seconds(cost.blocks_cost(len(data), templates, len(data)))
     return templates, seconds + cost.seconds(cost.first_stage_cost(len(data)))
@@ -144,6 +155,8 @@ class LadderPlan:
     def noise_seconds(self) -> float:
         """The time of noise that is as loud in the first stage, until it falls behind."""
         total = self.seconds(1)
+        if too_loud_for_noise(self.route.first, self.route.first_freedom, _RARE):
+            return total
         later = _later_searches(self.route, noise=True)
         for stage, (_, seconds) in zip(self.stages[1 : self.allowed], later, strict=False):
             total, freedom = total + seconds, 4 * stage.segments
@@ -156,6 +169,10 @@ class LadderPlan:
 def _later_searches(route: Route, *, noise: bool = False) -> list[tuple[float, float]]:
     """The templates and the CPU seconds of each stage after the first."""
     costs, found = route.costs, []
+    if costs.by_tables:
+        known = costs.sfts, costs.templates(2, 1, noise=True), 0 if noise else costs.snr2
+        prices = later_cost(route.observations, *known)
+        return list(zip(route.templates(noise=noise), map(cost.seconds, prices), strict=True))
     peaks = min(most_balls(costs.dimensions), _MOST_PEAKS) if noise and not costs.fast else 1
     stages = zip(route.templates(noise=noise), pairwise(route.observations), strict=True)
     for templates, (before, after) in stages:

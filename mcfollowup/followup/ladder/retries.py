@@ -20,14 +20,13 @@ from dataclasses import replace
 
 from mcfollowup.followup.ladder.climb import Climber
 from mcfollowup.followup.ladder.constants import POLISHED
-from mcfollowup.followup.ladder.first_stage import search_start
+from mcfollowup.followup.ladder.first_stage import first_cache, search_start
 from mcfollowup.followup.ladder.rules import in_search_segments, same_data
 from mcfollowup.followup.ladder.spindowns import next_spindown, with_spindown
 from mcfollowup.followup.ladder.verdict import Climb
 from mcfollowup.followup.noise import measure_noise
 from mcfollowup.followup.outcome import Reason, Verdict
 from mcfollowup.followup.vetoes.clearing import clear_of_lines
-from mcfollowup.fstat.local.demodulated import DemodulationCache
 from mcfollowup.space.start import StartRegion
 
 _HOPS, _WIDER = 4, 20_000  # searches for a loud candidate's main peak, and templates in each
@@ -115,8 +114,8 @@ def _louder_peak(climber: Climber, result: Climb) -> StartRegion:
     start, two_f = around(first.observation, first.template), first.two_f
     louder = start.widened(_WIDER)
     for _ in range(_HOPS):
-        cache = DemodulationCache(climber.inquiry.data, first.observation, start.coordinates)
-        found = search_start(start.widened(_WIDER), cache, map)
+        wider = start.widened(_WIDER)
+        found = search_start(wider, first_cache(wider, climber.inquiry.data), map)
         if found.two_f[0] < two_f + POLISHED * result.route.snr2:
             break
         two_f, wave = found.two_f[0], start.coordinates.doppler(found.points[0])

@@ -27,6 +27,7 @@ from mcfollowup.followup.ladder.rules import (
     segment_length,
 )
 from mcfollowup.followup.ladder.significance import CoherenceTest, peak_width, too_loud_for_noise
+from mcfollowup.fstat.tracks.layout import suits
 from mcfollowup.observation.observation import Observation
 from mcfollowup.observation.pair import ObservationPair
 from mcfollowup.signals.track import antenna_matrix
@@ -100,6 +101,7 @@ class Route:
             dimensions=coordinates.dimensions,
             growing=coordinates.dimensions - resolved * len(coordinates.orbit),
             fast=bool(coordinates.orbit) and resolved,
+            by_tables=suits(start.phase, search),
         )
         stages = [search, *later_stages(costs, observations)]
         reused = (share is None or observations.overlap) and not rules.independent

@@ -10,6 +10,7 @@ from mcfollowup.arrays import Array
 from mcfollowup.followup.ladder.constants import (
     ANY_SEARCH,
     BEAM_RADII,
+    DOUBLING,
     FLOOR_ERROR,
     IMPERFECTION,
     LONGEST_STEP,
@@ -132,6 +133,7 @@ class StageCosts:
 
     `growing` of the `dimensions` get finer with the segments. `fast` says that the templates'
     phases part within hours, as in a binary, so that SFTs cannot be summed into blocks.
+    `by_tables` says that the first stages search an orbit with `fstat.tracks`.
     """
 
     rules: Rules
@@ -140,6 +142,7 @@ class StageCosts:
     dimensions: int
     growing: int
     fast: bool
+    by_tables: bool = False
 
     def templates(self, before: float, after: float, *, noise: bool = False) -> float:
         """Those of a stage of `after` segments that follows one of `before`.
@@ -175,7 +178,8 @@ class StageCosts:
             best[before] = min(
                 (cost + self.work(self.templates(before, after), before), [after, *rest])
                 for after, (cost, rest) in best.items()
-                if before <= LONGEST_STEP * after or after == nearest
+                if before <= (DOUBLING if self.by_tables else LONGEST_STEP) * after
+                or after == nearest
             )
         return best[first][1]
 

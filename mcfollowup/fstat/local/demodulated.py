@@ -1,6 +1,6 @@
 """The demodulations that have been made of one candidate's data, and the templates they serve."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,7 @@ from mcfollowup.fstat.local.fine import FineBins
 from mcfollowup.fstat.local.groups import sample, some_of
 from mcfollowup.fstat.local.sharing import for_blocks, for_slides
 from mcfollowup.fstat.local.slid import SlidStatistic
+from mcfollowup.fstat.tracks.table import TrackTable
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
 from mcfollowup.space.local import SHARED_BINS, Coordinates, LocalPhase
@@ -30,7 +31,7 @@ _SPARE = 0.25  # SFT bins beyond the outermost, for the stages that follow
 class PiecewiseStatistic:
     """Statistics that each serve some of K centres. Call it with (K, m, size) points."""
 
-    patches: list[tuple[Statistic | SlidStatistic, Array]]
+    patches: Sequence[tuple[Statistic | SlidStatistic | TrackTable, Array]]
 
     @property
     def freedom(self) -> int:

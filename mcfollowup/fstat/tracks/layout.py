@@ -10,7 +10,7 @@ from mcfollowup.observation.antenna import SINGULAR
 from mcfollowup.observation.observation import Observation
 from mcfollowup.signals.orbit import turn_in_segment
 from mcfollowup.space.balls import MISMATCH, Balls, Bank
-from mcfollowup.space.local import LocalPhase
+from mcfollowup.space.local import Coordinates, LocalPhase
 
 OVERSAMPLING = 4
 """Columns in a segment's resolution, 1 / T. The cubic between them loses 0.5% of SNR^2."""
@@ -87,7 +87,7 @@ def served(phase: LocalPhase, stage: Observation) -> Array:
     inverse = np.linalg.pinv(sums(patterns[:, None] * patterns).T, SINGULAR, hermitian=True)
     along = sums(changes[:, :, None] * patterns)  # by coordinate, polarisation, pattern and segment
     taken = np.einsum("ipas,sab,jpbs->ij", along, inverse, along, optimize=True)
-    lost = math.tau**2 * (np.tensordot(changes, changes, [(1, 2), (1, 2)]) - taken)
+    lost = math.tau**2 * (np.tensordot(changes, changes, ((1, 2), (1, 2))) - taken)
     antenna = np.diag(np.arange(len(form)) >= len(phase.coordinates.linear))
     return form + (lost / np.sum(patterns**2) + antenna) / _CENTRE_LOSS
 
@@ -107,12 +107,14 @@ def groups(points: Array, form: Array) -> Iterator[Array]:
             left += [which[side], which[~side]]
 
 
+def short(coordinates: Coordinates, stage: Observation) -> bool:
+    """Whether an orbit is searched, and these segments are far shorter than it."""
+    return bool(coordinates.orbit) and turn_in_segment(coordinates.base, stage.longest_segment) < 1
+
+
 def suits(phase: LocalPhase, stage: Observation) -> bool:
-    """Whether a peak in these segments takes fewer tables than it would linear phases."""
-    coordinates = phase.coordinates
-    if not coordinates.orbit or stage.geometry is not phase.observation.geometry:
-        return False
-    if turn_in_segment(coordinates.base, stage.longest_segment) == 1:
+    """Whether a peak in these segments of its SFTs takes fewer tables than linear phases."""
+    if not short(coordinates := phase.coordinates, stage):
         return False
     linear = np.diag((coordinates.orbit_reach(stage.span) / 2) ** -2.0)
     ball = Balls(coordinates, phase.metric(stage.edges) / MISMATCH, phase.origin[None])
