@@ -14,7 +14,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mcfollowup.observation.observation import Observation
-from mcfollowup.space.grid import Grid
 
 MULTIPLY_ADD = 0.023
 """One float32 multiply-add within a matrix product, which defines the reference core."""
@@ -28,8 +27,6 @@ BLOCK_LOSS = 0.02
 _FEWEST_BLOCKS = 12  # in a segment, so that a peak keeps its shape however near the templates lie
 _MIN_SEGMENTS = 8  # with fewer, the sum resolves little more than one segment does
 _MAX_SKELETON, _MAX_ORDER = 64, 96
-_REFINEMENT_ROWS = 600  # in all the passes of a typical refinement
-_ROW_AND_SFT = 250 * MULTIPLY_ADD  # of a long row
 
 
 def seconds(nanoseconds: float) -> float:
@@ -59,16 +56,9 @@ def template_cost(observation: Observation) -> float:
     return 3e5 + 150 * len(observation)
 
 
-def measuring_cost(observation: Observation, *, refine: bool = False) -> float:
-    """A candidate's mean 2F in the search's segments, with or without moving it to its peak."""
-    return len(observation) * (1e4 * MULTIPLY_ADD + refine * _REFINEMENT_ROWS * _ROW_AND_SFT)
-
-
-def grid_cost(observation: Observation, grid: Grid) -> float:
-    """A grid in one data set, by the engine for rows."""
-    rows = max(grid.count / grid.row_length, 64)
-    sums = 4e7 + 2e4 * len(observation) + 600 * grid.count * observation.segment_count**0.5
-    return sums * MULTIPLY_ADD + len(observation) * rows * _ROW_AND_SFT
+def measuring_cost(observation: Observation) -> float:
+    """A candidate's mean 2F in the search's segments."""
+    return len(observation) * 1e4 * MULTIPLY_ADD
 
 
 def bank_cost(sfts: int, templates: float, blocks: float) -> float:

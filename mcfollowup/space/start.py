@@ -119,7 +119,7 @@ class StartRegion:
             return 1.0
         side = 2 if self.mismatch is None else ball_volume(dimensions) ** (1 / dimensions)
         axes = np.sqrt(self.squares(metric)) + drift * np.sqrt(self._ball.squares(metric))
-        return self._regions * float(np.prod(1 + side * axes * math.sqrt(two_f / math.tau)))
+        return self.regions * float(np.prod(1 + side * axes * math.sqrt(two_f / math.tau)))
 
     def trials_within(self, metric: Array, width: float) -> float:
         """Those of a cube around the centre, whose side is `width` in the region's own metric."""
@@ -138,7 +138,8 @@ class StartRegion:
         )
 
     @cached_property
-    def _regions(self) -> int:
+    def regions(self) -> int:
+        """How many separate ones the candidate and the members of its cluster bring."""
         if self.cluster_members is None:
             return 1
         apart = replace(self.whole, centres=np.vstack([self.phase.origin, self.cluster_members]))

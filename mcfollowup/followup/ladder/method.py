@@ -31,7 +31,6 @@ STRAY_SHARE = 0.1
 """Of `p_fa`, what the models of strays share. It raises the steady threshold on 2F by about 0.2."""
 
 _SAMPLES, _TRIAL_SAMPLES = 1000, 300  # A trial keeps only errors and quantiles.
-_NOISE_STAGES = 2  # that a trial's noise usually climbs before it falls behind
 _NOISE_PEAK = 3.0  # the height of the loudest noise in a starting region, in standard deviations
 
 
@@ -148,7 +147,7 @@ class Ladder(Method[Climb]):
     def foresee_trial(self, observations: ObservationPair, wave: Doppler, two_f: float) -> Prospect:
         noise = _noise_peak(observations.search)
         with_signal = self.plan(observations, Candidate(wave), max(two_f, noise))
-        without = self.plan(observations, Candidate(wave), noise).seconds(_NOISE_STAGES)
+        without = self.plan(observations, Candidate(wave), noise).noise_seconds
         without += cost.seconds(cost.measuring_cost(observations.search))
         return _prospect(with_signal, with_signal.seconds() + without)
 
@@ -165,7 +164,8 @@ class Ladder(Method[Climb]):
             two_f = 4 + (survivor.two_f_predicted(search) - 4) / search.segment_count
             two_f = max(two_f, _noise_peak(search))
         plan = self.plan(observations, candidate, two_f)
-        return _prospect(plan, climbs * plan.seconds() + cost.seconds(cost.measuring_cost(search)))
+        seconds = climbs * max(plan.seconds(), 0.0 if survivor else plan.noise_seconds)
+        return _prospect(plan, seconds + cost.seconds(cost.measuring_cost(search)))
 
 
 def _prospect(plan: LadderPlan, seconds: float) -> Prospect:

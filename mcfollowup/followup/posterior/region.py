@@ -77,8 +77,6 @@ class PriorRegion:
         centres = whole.centres
         if start.cluster_members is not None:
             centres = np.vstack([centres, start.cluster_members])
-        close = replace(whole, centres=centres).separations() < 1
-        regions = int(np.sum(~np.tril(close, -1).any(axis=1)))
         distances = size(peak - centres)
         centre, nearest = centres[distances.argmin()], float(distances.min())
         grown = _ROOM * nearest if nearest > 1 else 1.0
@@ -91,7 +89,7 @@ class PriorRegion:
             shape = (coordinates.dimensions + 2) * balls.shape
         region = cls._covered(coordinates, lambda x: size(x - centre) / grown, shape, points)
         region = region._measured(rng)
-        return replace(region, log_volume=region.log_volume + math.log(regions), grown=grown)
+        return replace(region, log_volume=region.log_volume + math.log(start.regions), grown=grown)
 
     @classmethod
     def of_box(cls, box: Box, rng: np.random.Generator) -> "PriorRegion":
