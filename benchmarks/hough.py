@@ -1,4 +1,4 @@
-"""The candidates of a Hough search: `python -m benchmarks.hough`. `hough_case` has the search.
+"""The candidates of a Hough search: `python -m benchmarks.hough`.
 
 Noise is timed against release e6393c7, and a signal at the search's threshold against PyFstat's
 MCMC, as in `benchmarks.mcmc`. All read SFT files. The noise candidates are the loudest templates of
@@ -12,31 +12,18 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import mcfollowup
-from benchmarks import hough_case as case
 from benchmarks import mcmc, measure
 from benchmarks.release import BASELINE, run_with
 from mcfollowup.job.file import as_job
 from mcfollowup.job.setup import Setup
 from mcfollowup.signals.source import Doppler
+from tests.support.studies import hough as case
 
-SPACING, MARGIN = 0.025, 0.07  # Hz between noise candidates, and beyond the outermost
+MARGIN = 0.07  # Hz beyond the outermost noise candidates
 PEER = mcmc.Settings(40, 1, 100)  # the heaviest that has been tried; it does not find the signal
-
-
-def loudest_noise(data, count, seed, top=1):
-    """What a search lists: the `top` peaks of about a million templates in each band."""
-    rng, found = np.random.default_rng(seed), []
-    for low in case.FREQUENCY + SPACING * np.arange(count):
-        alpha, delta = rng.uniform(0, 6), np.arcsin(rng.uniform(-0.9, 0.9))
-        region = {"alpha": (alpha, alpha + 0.1), "delta": (delta, delta + 0.1)}
-        region |= {"frequency": (low, low + 0.02), "f1dot": (-3e-10, 0), "ref_time": case.MIDDLE}
-        alone = {"apart": 25 * (top > 1), "workers": 1, "progress": False}
-        found.append(data.search(region, case.SEGMENT, 0.8, top, **alone))
-    return pd.concat(found, ignore_index=True)
 
 
 def within_limits(what, forecast, seconds, peak):
@@ -46,11 +33,11 @@ def within_limits(what, forecast, seconds, peak):
 
 
 def noise(count=10):
-    band = case.FREQUENCY - MARGIN, case.FREQUENCY + count * SPACING + MARGIN
+    band = case.FREQUENCY - MARGIN, case.FREQUENCY + count * case.SPACING + MARGIN
     with tempfile.TemporaryDirectory() as folder:
         mcfollowup.simulate({"observation": case.OBSERVATION}, seed=1).write_sfts(folder, band)
         pattern, toplist = f"{folder}/*.sft", Path(folder, "toplist.csv")
-        candidates = loudest_noise(mcfollowup.open_sfts(pattern), count, 1)
+        candidates = case.loudest_noise(mcfollowup.open_sfts(pattern), count, 1)
         candidates.to_csv(toplist, index=False)
         ours, theirs = (
             run_with(commit, case.__file__, "listed", pattern, toplist)

@@ -1,6 +1,7 @@
 """Time mcfollowup beside LALPulsar, on one core each: `python -m benchmarks.speed`.
 
-`--quick` leaves out the search of 2e9 templates. The exit status is 1 if a target is missed.
+`--quick` leaves out the search of 2e9 templates, and the table of real searches. The exit status is
+1 if a target is missed.
 """
 
 import subprocess
@@ -9,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import limits, measure, trials, wide
+from benchmarks import binary, hough, limits, mcmc, measure, trials, wide, young
 from benchmarks.measure import seconds
 from mcfollowup.campaign.trial import run_trial
 from mcfollowup.followup.zoom.timing import search_cost
@@ -126,6 +127,12 @@ def against_the_peer(quick):
     return measure.speed_table([row for row in work if row[2]] + wide.rows())
 
 
+def real_searches():
+    """The work that real lists bring. Most of its half hour goes to the peers."""
+    print()
+    return measure.speed_table(hough.rows() + binary.rows() + young.rows() + mcmc.rows())
+
+
 def growth():
     def campaign(segments):
         setup = measure.paper(**{"observation.segments": segments})
@@ -158,5 +165,6 @@ def start_up():
 
 if __name__ == "__main__":
     met = against_the_peer("--quick" in sys.argv)
+    met &= "--quick" in sys.argv or real_searches()
     met &= growth()
     sys.exit(0 if all([met, limits.main() == 0, trials.main() == 0, start_up()]) else 1)

@@ -1,6 +1,6 @@
 """The ladder on the candidates of a Hough search: `python -m validation.hough`.
 
-`benchmarks.hough_case` has the search. Signals at its threshold are followed up by today's code and
+`tests/support/studies/hough.py` has the search. Signals at its threshold are followed up by today's code and
 by release e6393c7, which takes about 5 s for each. The noise candidates are the loudest peaks of a
 search of the very data in which they are followed up.
 """
@@ -14,13 +14,10 @@ from pathlib import Path
 import pandas as pd
 from scipy import stats
 
-import mcfollowup
-from benchmarks import hough_case as case
-from benchmarks.hough import loudest_noise
 from benchmarks.release import BASELINE, run_with
+from tests.support.studies import hough as case
 from validation.verdicts import check
 
-P_FA, TOP = 0.01, 10  # and the peaks that each band of the search lists
 ALPHA = 1e-3  # the chance that a correct false-alarm rate fails
 
 
@@ -32,13 +29,6 @@ def signals(commit, count, kept=None):
     if kept:
         kept.write_text(json.dumps(rows))
     return pd.DataFrame(rows[:count])
-
-
-def noise(count, seed):
-    data = mcfollowup.simulate({"observation": case.OBSERVATION}, seed=seed)
-    candidates = loudest_noise(data, math.ceil(count / TOP), seed, TOP)[:count]
-    job = case.FROM_FILES | {"followup": case.FOLLOWUP | {"cluster": False, "p_fa": P_FA}}
-    return pd.DataFrame(case.follow(job, data, candidates))
 
 
 def signals_hold(now, then):
@@ -53,8 +43,8 @@ def signals_hold(now, then):
 def noise_holds(rows):
     print(f"Noise of mean 2F {rows.mean_two_f.mean():.2f}: {rows.verdict.value_counts().to_dict()}")
     print("p-values below 0.5, 0.1, 0.01:", [sum(rows.p_value < p) for p in (0.5, 0.1, 0.01)])
-    alarms = stats.binomtest(sum(rows.verdict == "confirmed"), len(rows), P_FA, "greater")
-    return check(alarms.pvalue > ALPHA, f"no more are confirmed than p_fa = {P_FA} allows")
+    alarms = stats.binomtest(sum(rows.verdict == "confirmed"), len(rows), case.P_FA, "greater")
+    return check(alarms.pvalue > ALPHA, f"no more are confirmed than p_fa = {case.P_FA} allows")
 
 
 def main(arguments=None):
@@ -67,7 +57,7 @@ def main(arguments=None):
     if count := options.signals:
         held.append(signals_hold(signals(None, count), signals(BASELINE, count, options.keep)))
     if options.noise:
-        held.append(noise_holds(noise(options.noise, options.seed)))
+        held.append(noise_holds(case.followed_noise(options.noise, options.seed)))
     return int(not all(held))
 
 

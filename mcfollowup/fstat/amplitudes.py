@@ -10,11 +10,10 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy.special import erf, polygamma
+from scipy.special import erf
 
 from mcfollowup.arrays import Array
-from mcfollowup.fstat.demodulation import demodulate
-from mcfollowup.fstat.reference import TERMS
+from mcfollowup.fstat.demodulation import demodulate, kept_by_kernel
 from mcfollowup.observation.antenna import SINGULAR
 from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
@@ -26,7 +25,6 @@ _CIRCULAR = np.array([[1, 1j], [1, -1j]])  # from the factors on a and b
 _SIGMAS = np.array([1, 2])
 _REACH = 3.5  # standard deviations that the posterior is followed to; exp(-3.5^2 / 2) = 0.2% is cut
 _POINTS = 16384
-_TAILS = 2 * float(polygamma(1, TERMS + 0.5)) / np.pi**2  # power beyond the kernel, between bins
 
 
 def estimate_amplitudes(
@@ -50,7 +48,7 @@ def estimate_amplitudes(
     cycles, kept = path.in_sft(observation.sft_duration)
     amplitude = (real + 1j * imaginary) * np.exp(-2j * np.pi * (cycles % 1))
 
-    kept *= np.sqrt(1 - _TAILS * np.sin(np.pi * centre) ** 2)
+    kept *= np.sqrt(kept_by_kernel(centre))
     patterns = path.antenna * (observation.amplitude_weights(template.frequency) * kept)
     matrix = patterns @ patterns.T
     if np.linalg.det(matrix) <= SINGULAR * np.trace(matrix) ** 2:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import polygamma
 
 from mcfollowup.arrays import Array
 from mcfollowup.fstat.recall import planes_around
@@ -14,6 +15,13 @@ from mcfollowup.observation.observation import Observation
 from mcfollowup.sfts.protocol import SFTs
 
 _C = 1024  # SFTs whose sums stay in the cache
+
+_TAILS = 2 * float(polygamma(1, TERMS + 0.5)) / np.pi**2  # power beyond the kernel, between bins
+
+
+def kept_by_kernel(centre: Array) -> Array:
+    """The share of a signal's power that `demodulate` gathers, at these fractional bins."""
+    return 1 - _TAILS * np.sin(np.pi * centre) ** 2
 
 
 def demodulate(data: SFTs, observation: Observation, centre: Array) -> Array:

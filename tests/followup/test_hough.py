@@ -6,12 +6,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from benchmarks import hough_case as case
 from mcfollowup.followup.ladder.constants import FLOOR_ERROR
 from mcfollowup.followup.ladder.rules import floor_error
 from mcfollowup.fstat.local.demodulated import DemodulatedSFTs
 from tests.support.builders import observation
-from validation import hough
+from tests.support.studies import hough as case
 
 pytestmark = pytest.mark.filterwarnings("ignore::mcfollowup.InputWarning")
 KEPT = 0.97  # about what release e6393c7 confirms
@@ -28,7 +27,7 @@ def test_signals_at_the_threshold_are_confirmed_at_their_own_peak():
 def test_the_loudest_noise_is_not_confirmed_and_takes_few_demodulations(monkeypatch):
     made, along = [], DemodulatedSFTs.along
     monkeypatch.setattr(DemodulatedSFTs, "along", lambda *given: made.append(1) or along(*given))
-    rows = hough.noise(6, seed=3)
+    rows = case.followed_noise(6, seed=3)
     assert hough.noise_holds(rows)
     assert (rows.mean_two_f > 4.15).all()
     assert len(made) <= 2 * sum(len(json.loads(stages)) for stages in rows.stages)

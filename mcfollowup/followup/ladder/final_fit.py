@@ -9,7 +9,7 @@ from mcfollowup.arrays import Array
 from mcfollowup.errors import OutOfReach
 from mcfollowup.followup.ladder.climb import Climber
 from mcfollowup.followup.ladder.constants import ASKED_FOR, NEGLIGIBLE
-from mcfollowup.followup.ladder.measurement import Peak, final_peak, fisher_at, linear_fit, measure
+from mcfollowup.followup.ladder.measurement import Peak, final_peak, linear_fit, measure
 from mcfollowup.followup.ladder.spindowns import next_spindown, plausible, with_spindown
 from mcfollowup.followup.ladder.stage import StageSearch
 from mcfollowup.followup.ladder.verdict import Climb
@@ -62,14 +62,19 @@ def stray_fit(inquiry: Inquiry, result: Climb) -> Climb:
     fit, last = result.stray, result.rungs[-1]
     assert fit is not None
     start, top = fit.expansion.start, fit.expansion
-    peak = Peak(
-        DemodulationCache(inquiry.data, last.observation, start.coordinates).exactly(top.point),
-        top.point,
+    cache, time = (
+        DemodulationCache(inquiry.data, last.observation, start.coordinates),
+        inquiry.candidate.doppler.ref_time,
     )
-    others = top.marginal(fit.extra)[0] - fisher_at(peak)[0] / result.level if fit.extra else 0.0
-    found = measure(
-        inquiry.data, start, peak, inquiry.candidate.doppler.ref_time, result.level, others
-    )
+    peak, marginal = Peak(cache.exactly(top.point), top.point), None
+    if extra := fit.extra:
+        (fisher, follows, covariance), weights = (
+            top.marginal(extra),
+            top.stiffness / top.stiffness.sum(),
+        )
+        mean = extra.rows @ weights
+        marginal = fisher, top.phase.slopes @ weights + mean @ follows, mean @ covariance @ mean
+    found = measure(inquiry.data, start, peak, time, result.level, marginal=marginal)
     h0 = found.amplitudes["h0"] * math.sqrt(max(1 - fit.fitted / fit.two_f, 0))
     sigma = math.hypot(found.amplitudes["sigma_h0"], h0 * fit.h0_error)
     found = replace(found, amplitudes=found.amplitudes | {"h0": h0, "sigma_h0": sigma})

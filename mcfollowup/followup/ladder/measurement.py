@@ -89,15 +89,18 @@ def measure(
     ref_time: float,
     level: float = 1.0,
     others: Array | float = 0.0,
+    marginal: tuple[Array, Array, float] | None = None,
 ) -> Measurement:
     """Errors come from the Fisher matrix of the fitted signal, with its amplitudes left free.
 
     They are the data's alone, whatever the region, in noise of `level` times the floors' power.
-    `others` is the Fisher matrix of any other data.
+    `others` is the Fisher matrix of any other data. Where a stray's own parameters are free too,
+    `marginal` has the Fisher matrix, the mean phase's slopes, and the variance that they add to it.
     """
     coordinates, phase = start.coordinates, peak.demodulated.phase
     fisher, _, mean_slopes = fisher_at(peak)
-    factor = _factor(start, fisher / level + others, peak)
+    fisher, mean_slopes, variance = marginal or (fisher / level + others, mean_slopes, 0.0)
+    factor = _factor(start, fisher, peak)
     wave = coordinates.doppler(peak.point)
     names, jacobian = _named(coordinates, wave, ref_time)
     amplitudes = estimate_amplitudes(data, phase.observation, wave.at(ref_time))
@@ -107,7 +110,7 @@ def measure(
     since = ref_time - wave.ref_time
     for k, order in enumerate(map(SPINS.index, coordinates.spins)):
         mean_slopes[k] -= since ** (order + 1) / math.factorial(order + 1)
-    added = math.tau * float(np.linalg.norm(mean_slopes @ factor))
+    added = math.tau * math.sqrt(float(np.sum((mean_slopes @ factor) ** 2)) + variance)
     amplitudes["sigma_phi0"] = min(math.hypot(amplitudes["sigma_phi0"], added), _ANY_PHASE)
     root = jacobian @ factor
     return Measurement(wave.at(ref_time), names, root @ root.T, amplitudes)

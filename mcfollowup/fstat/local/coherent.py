@@ -9,16 +9,14 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import polygamma
 
 from mcfollowup.arrays import Array
+from mcfollowup.fstat.demodulation import kept_by_kernel
 from mcfollowup.fstat.local.demodulated import DemodulatedSFTs
-from mcfollowup.fstat.reference import TERMS
 from mcfollowup.kernels import cos_sin, f32, kernel
 from mcfollowup.observation.antenna import polarisations, sky_frame
 from mcfollowup.space.metric import inverse_root
 
-_TAILS = 2 * float(polygamma(1, TERMS + 0.5)) / np.pi**2  # power beyond the kernel, between bins
 _LONGEST = 1 / 16  # of the span; each further choice of blocks is half as long
 _HELD = 60_000  # templates times blocks at a time, to stay in the processor's cache
 
@@ -46,7 +44,7 @@ class CoherentSums:
     def __post_init__(self) -> None:
         phase = self.demodulated.phase
         data, path = phase.observation, phase.path
-        kept = 1 - _TAILS * np.sin(np.pi * path.frequency * data.sft_duration) ** 2
+        kept = kept_by_kernel(path.frequency * data.sft_duration)
         gains = data.amplitude_weights(path.doppler.frequency) * np.sqrt(kept / self.level)
         tensor = data.geometry.tensor * gains
         self._inner = tensor @ tensor.T

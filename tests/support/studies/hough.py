@@ -16,6 +16,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import mcfollowup
 from mcfollowup.campaign.follow_up import FollowUp
@@ -31,6 +32,7 @@ POPULATION = {"frequency": FREQUENCY, "f1dot": [-1e-9, 0], "sky": "isotropic"}
 POPULATION |= {"mean_two_f": THRESHOLD}
 JOB = {"observation": OBSERVATION, "population": POPULATION, "followup": FOLLOWUP}
 FROM_FILES = {"observation": {"segment_duration": SEGMENT}, "followup": FOLLOWUP}
+SPACING, TOP, P_FA = 0.025, 10, 0.01  # Hz between noise candidates, and the peaks that a band lists
 KEPT = ("verdict", "mean_two_f", "two_f", "p_value", "stages", "ref_time")
 KEPT += ("frequency", "f1dot", "alpha", "delta")
 
@@ -70,6 +72,26 @@ def listed(pattern, candidates):
     """The rows of candidates in SFT files, after one signal that loads the kernels."""
     signals(0, 1)
     return follow(FROM_FILES, pattern, candidates)
+
+
+def loudest_noise(data, count, seed, top=1):
+    """What a search lists: the `top` peaks of about a million templates in each band."""
+    rng, found = np.random.default_rng(seed), []
+    for low in FREQUENCY + SPACING * np.arange(count):
+        alpha, delta = rng.uniform(0, 6), np.arcsin(rng.uniform(-0.9, 0.9))
+        region = {"alpha": (alpha, alpha + 0.1), "delta": (delta, delta + 0.1)}
+        region |= {"frequency": (low, low + 0.02), "f1dot": (-3e-10, 0), "ref_time": MIDDLE}
+        alone = {"apart": 25 * (top > 1), "workers": 1, "progress": False}
+        found.append(data.search(region, SEGMENT, 0.8, top, **alone))
+    return pd.concat(found, ignore_index=True)
+
+
+def followed_noise(count, seed):
+    """The rows of a search's loudest peaks, followed up in the very same data."""
+    data = mcfollowup.simulate({"observation": OBSERVATION}, seed=seed)
+    candidates = loudest_noise(data, math.ceil(count / TOP), seed, TOP)[:count]
+    job = FROM_FILES | {"followup": FOLLOWUP | {"cluster": False, "p_fa": P_FA}}
+    return pd.DataFrame(follow(job, data, candidates))
 
 
 def peak_bytes():
