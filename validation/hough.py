@@ -1,8 +1,8 @@
 """The ladder on the candidates of a Hough search: `python -m validation.hough`.
 
-`tests/support/studies/hough.py` has the search. Signals at its threshold are followed up by today's code and
-by release e6393c7, which takes about 5 s for each. The noise candidates are the loudest peaks of a
-search of the very data in which they are followed up.
+`tests/support/studies/hough.py` has the search. Signals at its threshold are followed up by today's
+code and by release e6393c7, which takes about 5 s for each. The noise candidates are the loudest
+peaks of a search of the very data in which they are followed up.
 """
 
 import argparse

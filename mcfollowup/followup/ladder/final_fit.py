@@ -61,17 +61,12 @@ def stray_fit(inquiry: Inquiry, result: Climb) -> Climb:
     """Measure a confirmed stray, in data that are steadied. Its own parameters widen the errors."""
     fit, last = result.stray, result.rungs[-1]
     assert fit is not None
-    start, top = fit.expansion.start, fit.expansion
-    cache, time = (
-        DemodulationCache(inquiry.data, last.observation, start.coordinates),
-        inquiry.candidate.doppler.ref_time,
-    )
+    start, top, time = fit.expansion.start, fit.expansion, inquiry.candidate.doppler.ref_time
+    cache = DemodulationCache(inquiry.data, last.observation, start.coordinates)
     peak, marginal = Peak(cache.exactly(top.point), top.point), None
     if extra := fit.extra:
-        (fisher, follows, covariance), weights = (
-            top.marginal(extra),
-            top.stiffness / top.stiffness.sum(),
-        )
+        fisher, follows, covariance = top.marginal(extra)
+        weights = top.stiffness / top.stiffness.sum()
         mean = extra.rows @ weights
         marginal = fisher, top.phase.slopes @ weights + mean @ follows, mean @ covariance @ mean
     found = measure(inquiry.data, start, peak, time, result.level, marginal=marginal)

@@ -42,7 +42,7 @@ class Comparison:
             fit
             for fit in self.fits.values()
             if fit.log_bayes_factor > steady.log_bayes_factor + share * CLEARLY
-            and fit.two_f > (1 + share * FLAWS) * steady.two_f
+            and (not share or fit.two_f > (1 + share * FLAWS) * steady.two_f)
         ]
         return likeliest(*ahead) if ahead else None
 

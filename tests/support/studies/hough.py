@@ -3,8 +3,8 @@
 300 days of H1 and L1 without gaps, in SFTs of 1800 s and segments of 8192 s, near 200 Hz. The
 script uses only what every release has, so that `benchmarks.release` can run it with any of them:
 
-    hough_case.py signals FIRST STOP
-    hough_case.py listed SFT_PATTERN CANDIDATES_CSV
+    hough.py signals FIRST STOP
+    hough.py listed SFT_PATTERN CANDIDATES_CSV
 """
 
 import json
