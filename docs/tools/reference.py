@@ -20,6 +20,7 @@ from mcfollowup.analysis.whole_list import P_VALUE_LIST
 from mcfollowup.campaign import columns, search_columns
 from mcfollowup.campaign.rows import Field
 from mcfollowup.cli.main import app
+from mcfollowup.followup.outcome import MODELS
 from mcfollowup.job.population_keys import Position
 from mcfollowup.report import plots
 from mcfollowup.report.limit_plans import PredictedLimits
@@ -128,6 +129,7 @@ def column_groups() -> dict[str, dict[str, Iterable[Column]]]:
             "Trials of the ladder": columns.LADDER_TRIAL,
             "Trials of binaries": columns.TRIAL_ORBITS + columns.ORBIT_ERRORS,
             "Trials of signals that stray": columns.stray_fields(strays),
+            "Trials whose ladder compares models": columns.model_fields(MODELS, trial=True),
             "Trials with disturbances": columns.DISTURBED,
             "Trials that run the search": search_columns.SEARCHED,
             "Trials for limits": search_columns.PLACED,
@@ -136,6 +138,7 @@ def column_groups() -> dict[str, dict[str, Iterable[Column]]]:
             "Every candidate": columns.candidate_fields(("H1",)),
             "Candidates on the ladder": columns.ladder_fields(("H1",)),
             "Added on reading a ladder's file": [Field(P_VALUE_LIST)],
+            "Candidates whose ladder compares models": columns.model_fields(MODELS, trial=False),
             "Candidates in binaries": columns.CANDIDATE_ORBITS + columns.LADDER_ORBITS,
             "Survivors in a later run": columns.LATER_RUN,
         },

@@ -95,9 +95,8 @@ def _fitted(climber: Climber, result: Climb, models: tuple[str, ...], share: flo
     found = search.run(wave, _anchors(climber, result, rung, wave, accrual))
     judge = StrayJudge(climber, result, rung, share / (len(models) - 1))
     result = _compared(result, found)
-    fit = found.rival(
-        1.0 if steady else 0.0
-    )  # A wave that has fallen behind has no claim to a tie.
+    # A steady wave that has fallen behind has no claim to a tie.
+    fit = found.rival(float(result.verdict is Verdict.CONFIRMED))
     try:
         return judge.verdict(result, fit) if fit else result
     except OutOfReach:
