@@ -211,7 +211,7 @@ def _followup(job: Job, command: Command, detectors: Sequence[str]) -> Reasons:
         real = "cluster", "known_lines", "known_sources", "off_source"
         yield real, "only `follow-up` has real candidates"
     if command == "plan":
-        yield ("vetoes", "priors", "models"), "`plan` looks at no data"
+        yield ("vetoes", "priors"), "`plan` looks at no data"
     yield _absent(("known_lines",), detectors)
 
 

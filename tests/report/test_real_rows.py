@@ -70,7 +70,7 @@ def test_a_follow_up_reads_in_80_columns_and_its_survivor_has_every_plot(tmp_pat
 
 def test_the_section_of_a_transient_shows_when_it_was_on(tmp_path, monkeypatch):
     population = {"transient": {"start": START + 10 * DAY, "duration": 8 * DAY}}
-    results = follow_up(tmp_path / "a.h5", [WAVE], 1.5e-24, population)
+    results = follow_up(tmp_path / "a.h5", [WAVE], 1.5e-24, population, models=["steady"])
     axes = drawn(monkeypatch, survivor_sections)
     (section,) = survivor_sections.survivor_sections(results.trials)
     assert section.title == "Candidate 0: inconclusive"

@@ -128,12 +128,14 @@ def _covariance(fisher: Array) -> Array:
     fisher = fisher + np.diag([1e-2, *REACH**-2.0])
     scale = np.abs(np.einsum("...ii->...i", fisher)) ** -0.5
     outer = scale[..., None] * scale[..., None, :]
-    return np.linalg.inv(fisher * outer + 1e-12 * np.eye(3)) * outer
+    sizes, axes = np.linalg.eigh(fisher * outer)
+    sizes = np.maximum(np.abs(sizes), 1e-12)  # Rounding may leave a free direction below zero.
+    return axes / sizes[..., None, :] @ axes.mT * outer
 
 
 def _log_trials(steps: Array, covariance: Array, span: float) -> Array:
     """ln of the prior's volume over the peak's, for (..., 3) steps with any jump in phase."""
-    sigmas = np.sqrt(np.abs(np.einsum("...ii->...i", covariance)))
+    sigmas = np.sqrt(np.einsum("...ii->...i", covariance))
     least = np.array([0.1 / span, 1 / span**2])  # below which a step does nothing
     sizes = np.sqrt(steps[..., 1:] ** 2 + sigmas[..., 1:] ** 2 + least**2)
     volume = np.prod(2 * np.log(np.maximum(REACH / least, math.e)) * sizes, axis=-1)
