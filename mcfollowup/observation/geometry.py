@@ -148,10 +148,11 @@ def _terrestrial_days(gps: Array | float) -> Array | float:
 
 
 def _rotation_angle(gps: Array) -> Array:
+    gps, which = np.unique(gps, return_inverse=True)  # Detectors often share their times.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", erfa.ErfaWarning)  # future leap seconds are unknown
         utc = erfa.taiutc(_GPS_EPOCH, (gps + _TAI_MINUS_GPS) / erfa.DAYSEC)
-    return erfa.era00(*utc)
+    return erfa.era00(*utc)[which]
 
 
 def _hermite(
