@@ -23,7 +23,7 @@ from mcfollowup.signals.source import Doppler
 from tests.support.studies import hough as case
 
 MARGIN = 0.07  # Hz beyond the outermost noise candidates
-PEER = mcmc.Settings(40, 1, 100)  # the heaviest that has been tried; it does not find the signal
+PEER = mcmc.Settings(40, 1, 100)  # the lightest that has found the signal
 
 
 def within_limits(what, forecast, seconds, peak):
