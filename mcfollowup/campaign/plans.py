@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from mcfollowup.campaign.estimates import survivor_seconds
 from mcfollowup.campaign.example import PAPER, example_candidate
-from mcfollowup.campaign.reading import loading_seconds
 from mcfollowup.data.attach import attach_sfts
 from mcfollowup.followup.cautions import orbit_cautions, sft_length_problem
 from mcfollowup.followup.ladder.method import Ladder
@@ -85,6 +83,9 @@ class Question:
                 f"would reach a 2F of {last.two_f_expected:.0f} in all the data, and needs "
                 f"{last.two_f_threshold:.0f}; it takes more data, or a smaller starting region"
             )  # fmt: skip
+        from mcfollowup.campaign.estimates import survivor_seconds  # A zoom's plan starts sooner.
+        from mcfollowup.campaign.reading import loading_seconds
+
         seconds = sum(stage.seconds for stage in plan.stages)
         seconds += loading_seconds(self.setup, self.candidate)
         seconds += 0 if limit else survivor_seconds(self.setup, data, self.candidate)
