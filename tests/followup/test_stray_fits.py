@@ -91,6 +91,12 @@ def test_a_trial_has_the_truth_beside_the_fit():
     assert json.loads(row.stages)[-1]["model"] == "glitch"
 
 
+def test_the_other_side_of_a_very_loud_glitch_is_not_taken_for_noise():
+    glitch = {"frequency": [1e-5, 3e-4], "time": [START + 4 * DAY, START + 36 * DAY]}
+    rows = verdicts({"population.mean_two_f": 1e6, "population.glitch": glitch}, 2)
+    assert rows.model.tolist() == ["glitch"] * 2
+
+
 def test_only_the_listed_models_are_fitted():
     row = verdicts(LOUD | WALK | {"followup.models": "steady transient"}, 1, SEED).iloc[0]
     assert row.verdict == "inconclusive"

@@ -105,6 +105,8 @@ class Ladder(Method[Climb]):
         climber = self.climber(inquiry.through(*result.changes))
         if fit := result.stray:
             result = stray_fit(seen := steadied(climber.inquiry, result), result)
+            if inquiry.earlier:
+                result = replace(result, no_joint="it strays, so no one wave fits both")
             return result if fit.extra else with_posterior(seen, result, self.priors, samples)
         if result.verdict is Verdict.CONFIRMED:
             result = with_earlier_data(climber.inquiry, final_fit(climber, result))

@@ -69,10 +69,8 @@ class StrayJudge:
     def rung(self, fit: Fit) -> Rung:
         """The fit as a last stage. Its p-value counts all models, and stands against all `p_fa`."""
         rules, level, (own, freedom) = self.climber.rules, self.steady.level, self._sum(fit)
-        total, dimensions = (
-            max(own, self.first.two_f / level),
-            fit.expansion.start.coordinates.dimensions,
-        )
+        total = max(own, self.first.two_f / level)
+        dimensions = fit.expansion.start.coordinates.dimensions
         log_p, allowed = self._log_p(fit), math.log(self.share * rules.p_fa)
         threshold = optimize.brentq(lambda two_f: log_p(two_f) - allowed, 0, 4 * log_p(0) + 500)
         seen = Steadying.of(fit)(fit.expansion.phase.observation)
@@ -101,9 +99,8 @@ class StrayJudge:
         top, edges = fit.expansion, self.first.observation.edges
         cut = np.union1d(edges, np.flatnonzero(np.diff(np.atleast_1d(top.gain) > 0)) + 1)
         fitted = fit_in_segments(top.amplitude, top.patterns, cut)[0]
-        return 2 * float(np.sum(np.abs(fitted) ** 2)), self.first.freedom + 4 * (
-            len(cut) - len(edges)
-        )
+        freedom = self.first.freedom + 4 * (len(cut) - len(edges))
+        return 2 * float(np.sum(np.abs(fitted) ** 2)), freedom
 
     def _log_p(self, fit: Fit) -> Callable[[float], float]:
         """ln of how many of this model's trials noise takes to a 2F, on average."""

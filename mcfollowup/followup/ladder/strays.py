@@ -31,26 +31,33 @@ _HINT = 0.2  # of the lead that a stray needs, which makes it worth a search abo
 _CONCENTRATED = 1e-2  # the chance that noise has as much of its sum in one stretch
 _NEARLY_ALL, _FEWEST = 0.9, 16  # of the SFTs, and those that are worth a climb
 _DAILY = 1.5 * 86400  # Segments of up to a day or so tell the sky position without the phase.
+_LOUD = 25  # times the first sum of noise; a weaker signal leaves too little to be weighted away
 _TEMPLATES = 5000  # in the first stage of a climb on some of the data
 
 
 def with_models(climber: Climber, result: Climb, models: tuple[str, ...], share: float) -> Climb:
     """Compare the `models`, for a climb of this ladder. The strays have this `share` of `p_fa`.
 
-    What a loud stray leaves of itself can pass for raised noise. If the floors hold along its
-    fit, it is fitted again without their correction.
+    What a loud stray leaves of itself can pass for raised noise, and so be weighted away. It is
+    then fitted again without that correction, which stands only if the fit leaves the noise raised.
     """
     if len(models) < 2:
         return result
-    weighting = result.noise and result.noise.weighting
-    found = _fitted(climber.through(weighting) if weighting else climber, result, models, share)
-    if not (weighting and found.stray):
+    if not (result.noise and result.noise.weighting):
+        return _fitted(climber, result, models, share)
+    found = _fitted(climber.through(result.noise.weighting), result, models, share)
+    loud = found.verdict.survives and found.rungs[0].two_f > _LOUD * found.rungs[0].freedom
+    if not (found.stray or loud):
         return found
-    change, inquiry = Steadying.of(found.stray), climber.inquiry
+    plain, inquiry = climber.climb(climber.start()), climber.inquiry
+    if not (fit := _fitted(climber, plain, models, share).stray):
+        return found
+    change = Steadying.of(fit)
     parts = [(change(in_search_segments(inquiry.observations)), change.wave)]
-    if (noise := measure_noise(change.clean(inquiry.data), parts)).weighting:
+    noise = measure_noise(change.clean(inquiry.data), parts)
+    if noise.weighting and noise.level > result.noise.level / 2:
         return found
-    again = _fitted(climber, replace(climber.climb(climber.start()), noise=noise), models, share)
+    again = _fitted(climber, replace(plain, noise=replace(noise, weighting=None)), models, share)
     return again if again.stray else found
 
 
@@ -67,9 +74,8 @@ def _fitted(climber: Climber, result: Climb, models: tuple[str, ...], share: flo
         assert result.peak is not None
         demodulated, point = result.peak.demodulated, result.peak.point
         known = demodulated.phase, point, demodulated.heterodyned(point), demodulated.patterns
-        if not (seen := foresee(fitter.of(*known), models, climber.rules.add_spindowns)).rival(
-            _HINT
-        ):
+        seen = foresee(fitter.of(*known), models, climber.rules.add_spindowns)
+        if not seen.rival(_HINT):
             return _compared(result, seen)
 
     wave = [rung, *(one for one in rungs if one.segment_duration < _DAILY)][-1].template
@@ -80,18 +86,12 @@ def _fitted(climber: Climber, result: Climb, models: tuple[str, ...], share: flo
             return result
         if given.concentration < accrual.concentration:  # The first stage has moved to noise.
             accrual, wave = given, inquiry.candidate.doppler
-    steady = {name: fit for name, fit in seen.fits.items() if name == "steady"}
+    fits = {name: fit for name, fit in seen.fits.items() if name == "steady"}
     snr2 = measured_snr2(rung.two_f / fitter.level, rung.freedom)
-    search = ModelSearch(
-        replace(
-            fitter, observation=in_search_segments(inquiry.observations), start=climber.start()
-        ),
-        models,
-        climber.rules.add_spindowns,
-        snr2=max(snr2, *(fit.two_f for fit in steady.values()), 0),
-        epoch=inquiry.candidate.doppler.ref_time,
-        fits=steady,
-    )
+    snr2 = max([snr2, *(fit.two_f for fit in fits.values())])
+    segmented, epoch = in_search_segments(inquiry.observations), inquiry.candidate.doppler.ref_time
+    fitter = replace(fitter, observation=segmented, start=climber.start())
+    search = ModelSearch(fitter, models, climber.rules.add_spindowns, snr2, epoch, fits)
     found = search.run(wave, _anchors(climber, result, rung, wave, accrual))
     judge = StrayJudge(climber, result, rung, share / (len(models) - 1))
     result = _compared(result, found)
@@ -129,9 +129,8 @@ def _alone(climber: Climber, part: Observation, wave: Doppler) -> Climber:
     """A ladder on some of the data, over a wide region: the whole's peak may be a side peak's."""
     ends = part.starts[0], part.starts[-1] + part.sft_duration
     part, known = replace(part, segments=part.segments.clip(*ends)), climber.start().coordinates
-    near = Uncertainty(
-        ParameterSpace(spins=known.spins, orbit=known.orbit, sky=known.sky), MISMATCH
-    )
+    space = ParameterSpace(spins=known.spins, orbit=known.orbit, sky=known.sky)
+    near = Uncertainty(space, MISMATCH)
     near = replace(near, mismatch=near.around(part, wave).widened(_TEMPLATES).mismatch or MISMATCH)
     pair = ObservationPair(part, part.window(part.start, part.span))
     return replace(
