@@ -84,6 +84,16 @@ def whitening(aa: float, bb: float, ab: float) -> tuple[Any, Any, Any, Any]:
 
 
 @inline
+def segment_whitening(patterns: Array, low: int, stop: int) -> tuple[Any, Any, Any, Any]:
+    """`whitening` of the SFTs from `low` to `stop`, from their (2, n) weighted a and b."""
+    aa = bb = ab = 0.0
+    for i in range(low, stop):
+        a, b = patterns[0, i], patterns[1, i]
+        aa, bb, ab = aa + a * a, bb + b * b, ab + a * b
+    return whitening(aa, bb, ab)
+
+
+@inline
 def whitened_two_f(white: tuple[Any, ...], ax: float, ay: float, bx: float, by: float) -> float:
     """2F from the factors of `whitening`, with Fa = ax + i ay and Fb = bx + i by."""
     p, q, r, s = white

@@ -3,7 +3,12 @@
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.fstat.demodulation import degrees_of_freedom, whitened_two_f, whitening
+from mcfollowup.fstat.demodulation import (
+    degrees_of_freedom,
+    segment_whitening,
+    whitened_two_f,
+    whitening,
+)
 from mcfollowup.kernels import cos_sin, f32, index, inline, kernel
 from mcfollowup.observation.detectors import NAMES
 from mcfollowup.signals.phase import heterodyne
@@ -60,11 +65,7 @@ def sum_into_blocks(
     block, opened = np.zeros(_DETECTORS, np.int64), np.empty(_DETECTORS)
     for segment in range(len(edges) - 1):
         low, stop = index(edges[segment]), index(edges[segment + 1])
-        aa = bb = ab = 0.0
-        for i in range(low, stop):
-            a, b = patterns[0, i], patterns[1, i]
-            aa, bb, ab = aa + a * a, bb + b * b, ab + a * b
-        p, q, r, s = whitening(aa, bb, ab)
+        p, q, r, s = segment_whitening(patterns, low, stop)
         freedom += degrees_of_freedom((p, q, r, s))
         for d in range(_DETECTORS):
             opened[d] = -np.inf

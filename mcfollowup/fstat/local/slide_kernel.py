@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.fstat.demodulation import degrees_of_freedom, whitening
+from mcfollowup.fstat.demodulation import degrees_of_freedom, segment_whitening
 from mcfollowup.kernels import cos_sin, f32, index, inline, kernel
 
 _LANES = 16  # columns are computed in multiples of this
@@ -38,11 +38,7 @@ def spectra(
     work, nearest = np.zeros(6 * _MOST, f32), np.empty(_MOST, np.uint32)
     for s in range(len(edges) - 1):
         low, stop = index(edges[s]), index(edges[s + 1])
-        aa = bb = ab = 0.0
-        for i in range(low, stop):
-            a, b = patterns[0, i], patterns[1, i]
-            aa, bb, ab = aa + a * a, bb + b * b, ab + a * b
-        p, q, r, t = whitening(aa, bb, ab)
+        p, q, r, t = segment_whitening(patterns, low, stop)
         freedom += degrees_of_freedom((p, q, r, t))
         along = f32(hertz * per_hertz)
         for done in range(0, starts[s + 1] - starts[s], _MOST):

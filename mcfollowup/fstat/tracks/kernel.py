@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mcfollowup.arrays import Array
-from mcfollowup.fstat.demodulation import degrees_of_freedom, whitening
+from mcfollowup.fstat.demodulation import degrees_of_freedom, segment_whitening
 from mcfollowup.fstat.lanes import BIN, L, set_orbital_phase
 from mcfollowup.fstat.reference import TERMS
 from mcfollowup.kernels import f32, index, inline, kernel
@@ -22,11 +22,7 @@ def whiten(patterns: Array, edges: Array) -> tuple[Array, int]:
     parts, freedom = np.empty(patterns.shape, f32), 0
     for segment in range(len(edges) - 1):
         low, stop = index(edges[segment]), index(edges[segment + 1])
-        aa = bb = ab = 0.0
-        for i in range(low, stop):
-            a, b = patterns[0, i], patterns[1, i]
-            aa, bb, ab = aa + a * a, bb + b * b, ab + a * b
-        p, q, r, s = whitening(aa, bb, ab)
+        p, q, r, s = segment_whitening(patterns, low, stop)
         freedom += degrees_of_freedom((p, q, r, s))
         for i in range(low, stop):
             a, b = patterns[0, i], patterns[1, i]
