@@ -35,8 +35,8 @@ class _Windows:
     @classmethod
     def of(cls, found: TransientMap, origin: float, span: float, shortest: float) -> "_Windows":
         starts, durations = found.starts, found.durations
-        early = (1 - _ALREADY_ON) * _step(starts, shortest) / span
-        early += _ALREADY_ON * (starts <= origin)
+        each = (1 - _ALREADY_ON) * _step(starts, shortest) / span
+        early = each + _ALREADY_ON * (starts <= origin)
         long = _step(durations, shortest) / durations / math.log(2 * span / shortest)
         weights = np.exp((found.two_f_map - found.two_f).clip(-120, 0) / 2) * early[:, None] * long
         total = float(weights.sum())
