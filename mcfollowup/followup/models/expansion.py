@@ -15,7 +15,7 @@ from scipy import linalg, sparse, special
 
 from mcfollowup.arrays import Array
 from mcfollowup.followup.posterior.amplitudes import Overlaps, draw_amplitudes
-from mcfollowup.followup.posterior.priors import Priors
+from mcfollowup.followup.posterior.priors import Priors, highest_h0
 from mcfollowup.followup.vetoes.steady import turn
 from mcfollowup.fstat.demodulation import demodulate
 from mcfollowup.observation.antenna import SINGULAR
@@ -30,7 +30,6 @@ from mcfollowup.space.start import StartRegion
 _STEPS, _SETTLED = 10, 0.02  # of Newton's method, and the gain in F that is not worth another
 _SAME_CURVATURE = 3.0  # a step that gains less leaves the Fisher matrix as it was
 _DRAWS = 512  # of the amplitudes, which give their integral to about 3%
-_TOP_SNR = 1000.0  # of an average steady star at the top of the prior on h0, as in a posterior
 
 
 @dataclass(frozen=True, eq=False)
@@ -229,9 +228,9 @@ class Expansion:
     @cached_property
     def log_amplitude_factor(self) -> float:
         """ln of the likelihood's mean over a posterior's default priors, less F."""
-        patterns, top = self.patterns * self.gain, max(_TOP_SNR, 5 * math.sqrt(self.two_f))
+        patterns = self.patterns * self.gain
         f, (aa, ab, _, bb) = patterns @ self.amplitude, (patterns @ patterns.T).ravel()
         overlaps = Overlaps(*(np.tile(np.array(v)[:, None], _DRAWS) for v in (f, (aa, bb, ab))))
-        priors = Priors(h0=(0.0, top / math.sqrt(0.8 * np.sum(self.patterns**2))))
+        priors = Priors(h0=(0.0, highest_h0(self.two_f, np.sum(self.patterns**2))))
         weights = draw_amplitudes(overlaps, priors, 1.0, np.random.default_rng(0))[1]
         return float(special.logsumexp(weights) - math.log(_DRAWS) - overlaps.statistic[0])

@@ -13,7 +13,7 @@ from mcfollowup.followup.posterior.extent import count_modes, sky_area
 from mcfollowup.followup.posterior.likelihood import Likelihood
 from mcfollowup.followup.posterior.mixture import effective_size, resample
 from mcfollowup.followup.posterior.peaks import Landscape
-from mcfollowup.followup.posterior.priors import Priors
+from mcfollowup.followup.posterior.priors import Priors, highest_h0
 from mcfollowup.followup.posterior.region import PriorRegion
 from mcfollowup.followup.posterior.result import Posterior
 from mcfollowup.followup.posterior.sampler import sample
@@ -27,7 +27,6 @@ from mcfollowup.space.local import Coordinates
 
 EFFECTIVE = 1000
 """The effective samples that are aimed at. Twice as many samples are returned."""
-_TOP_SNR = 1000.0  # of an average star at the top of the default prior on h0
 _TOO_FEW = 0.3  # of the effective samples that were wanted
 _EDGE, _AT_EDGE = 0.95, 0.03  # of the region's radius, and the share beyond it that shows a cut
 _MANY_PEAKS = 1e4  # in a region, which the samples cannot all visit
@@ -111,10 +110,8 @@ def infer(
 
 
 def _highest_h0(likelihood: Likelihood, peak: Array) -> float:
-    """An average star has SNR^2 = 4/5 h0^2 (aa + bb). The top stays above a louder signal's fit."""
     overlaps = likelihood(peak)
-    snr = max(_TOP_SNR, 5 * math.sqrt(2 * overlaps.statistic[0]))
-    return likelihood.unit * snr / math.sqrt(0.8 * overlaps.matrix[:2].sum())
+    return likelihood.unit * highest_h0(2 * overlaps.statistic[0], overlaps.matrix[:2].sum())
 
 
 def _named(

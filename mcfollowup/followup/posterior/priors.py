@@ -9,6 +9,15 @@ import numpy as np
 from mcfollowup.arrays import Array
 
 ANY_COSI, ANY_PSI = (-1.0, 1.0), (-math.pi / 4, math.pi / 4)
+_TOP_SNR = 1000.0  # of an average star at the top of the default prior on h0
+
+
+def highest_h0(two_f: float, response: float) -> float:
+    """The top of the default prior, in units of the noise, where aa + bb is `response`.
+
+    An average star has SNR^2 = 4/5 h0^2 (aa + bb). The top stays above a louder signal's fit.
+    """
+    return max(_TOP_SNR, 5 * math.sqrt(two_f)) / math.sqrt(0.8 * response)
 
 
 @dataclass(frozen=True, kw_only=True)
